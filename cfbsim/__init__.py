@@ -1,0 +1,38 @@
+"""Dynamic simulation, identification and control of waste-fired boilers."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Resolved on first use, so that importing cfbsim costs nothing.
+_HOME = {
+    "CfbsimError": "cfbsim.errors",
+    "CfbsimWarning": "cfbsim.errors",
+    "ComputationError": "cfbsim.errors",
+    "InputError": "cfbsim.errors",
+    "ColouredNoise": "cfbsim.signals",
+    "MultiLevel": "cfbsim.signals",
+    "PRBS": "cfbsim.signals",
+    "Plant": "cfbsim.signals",
+    "Ramp": "cfbsim.signals",
+    "Signal": "cfbsim.signals",
+    "Step": "cfbsim.signals",
+    "Table": "cfbsim.signals",
+    "read_table": "cfbsim.signals.reading",
+    "load_model": "cfbsim.models",
+    "identify": "cfbsim.ident",
+    "load_plant": "cfbsim.plants",
+    "compare": "cfbsim.studies",
+}
+__all__ = list(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'cfbsim' has no attribute {name!r}")
+    return getattr(import_module(_HOME[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

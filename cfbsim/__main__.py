@@ -1,0 +1,3 @@
+from cfbsim.cli.main import main
+
+main()

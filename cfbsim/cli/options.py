@@ -1,0 +1,59 @@
+"""Options that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cfbsim.errors import InputError
+
+if TYPE_CHECKING:
+    from cfbsim.signals import Plant
+
+PlantArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="PLANT", help="cfb160, cfb160-drum, grate, hcl, a TOML plant file, a saved model, or file.py:Class."
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set an input or a parameter, such as fuel=55t/h. Repeatable."),
+]
+StepOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--step", metavar="NAME=CHANGE@TIME", help="Change an input, such as fuel_lhv=-10%@30min. Repeatable."
+    ),
+]
+SeedOption = Annotated[int, typer.Option(min=0, help="Seed of everything random.")]
+
+
+def _assignment(text: str, option: str, example: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise InputError(f"{option} {text}: write it like {option} {example}.")
+    return name, value
+
+
+def open_plant(name: str, settings: list[str] | None = None, **options: Any) -> "Plant":
+    """The plant that PLANT and --set describe."""
+    from cfbsim.plants import load_plant
+
+    return load_plant(name, dict(_assignment(text, "--set", "fuel=55t/h") for text in settings or ()), **options)
+
+
+def parse_steps(steps: list[str] | None) -> dict[str, list[Any]]:
+    """--step options as the `inputs` of a run."""
+    from cfbsim.signals import Step
+
+    changes: dict[str, list[Any]] = {}
+    for text in steps or ():
+        name, value = _assignment(text, "--step", "fuel_lhv=-10%@30min")
+        size, _, at = value.partition("@")
+        changes.setdefault(name, []).append(Step(size, at or 0.0))
+    return changes
+
+
+def split_names(text: str | None) -> list[str]:
+    """The names in a comma-separated option."""
+    return [name.strip() for name in (text or "").split(",") if name.strip()]

@@ -1,0 +1,1 @@
+"""Components, ports and equations, flattened to a DAE."""

@@ -1,0 +1,1 @@
+"""Identification: data in, a model out."""

@@ -1,0 +1,1 @@
+"""Properties of flue gas, water, solids and fuels."""

@@ -1,0 +1,1 @@
+"""Black-box models that step as plants."""

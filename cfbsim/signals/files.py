@@ -1,0 +1,113 @@
+"""Files written whole or not at all, and the small JSON and TOML documents that we read."""
+
+import codecs
+import json
+import os
+import sys
+import tomllib
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cfbsim.errors import InputError
+
+PathLike = str | os.PathLike[str]
+MAX_TOML_BYTES = 5_000_000
+MAX_JSON_BYTES = 500_000_000
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path with the same extension; it replaces `path` only if the block succeeds."""
+    target = Path(path)
+    scratch = target.parent / f".{uuid.uuid4().hex[:12]}.tmp{target.suffix}"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{target}: cannot write it ({error.strerror or error}). Choose another path.") from error
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(path: PathLike, data: Any, *, indent: int | None = 1) -> None:
+    write_text(path, json.dumps(data, indent=indent, allow_nan=False, ensure_ascii=False) + "\n")
+
+
+def write_toml(path: PathLike, data: Mapping[str, Any]) -> None:
+    import tomli_w
+
+    write_text(path, tomli_w.dumps(data))
+
+
+def read_text(path: PathLike, limit: int) -> str:
+    """A small document, in any encoding that an editor saves."""
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(limit + 1) if os.fstat(file.fileno()).st_size <= limit else None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
+    if raw is None or len(raw) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit // 1_000_000} MB for this kind of file.")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path}: not a text file in a known encoding. Save it as UTF-8.")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path}: not valid TOML: {error}. Text and values with units need straight quotes ("55 t/h"), '
+            "and numbers a decimal point."
+        ) from error
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply to read.") from None
+
+
+def read_json(path: PathLike) -> Any:
+    try:
+        return json.loads(read_text(path, MAX_JSON_BYTES))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Is the file cut short?"
+        ) from error
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply to read.") from None
+
+
+def check_version(path: PathLike, version: Any, newest: int) -> None:
+    """Refuse a `format_version` that this release cannot read."""
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: format_version must be a whole number from 1, not {version!r}.")
+    if version > newest:
+        raise InputError(
+            f"{path}: format version {version} is newer than this cfbsim reads ({newest}). Upgrade cfbsim."
+        )
+
+
+def cache_folder() -> Path:
+    """The user's cache folder. Everything in it can be rebuilt."""
+    if chosen := os.environ.get("CFBSIM_CACHE"):
+        return Path(chosen)
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home()) / "cfbsim" / "cache"
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Caches" / "cfbsim"
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cfbsim"

@@ -1,0 +1,32 @@
+"""Sensors: what a controller or a historian sees of the true values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cfbsim.signals.signal import Signal
+from cfbsim.signals.table import Array, Table
+
+
+class Instruments:
+    """Adds each signal's white noise, then applies its low-pass filter, once every `dt` seconds."""
+
+    def __init__(self, signals: Sequence[Signal], dt: float, seed: int = 0) -> None:
+        self._noise = np.array([signal.noise for signal in signals])
+        self._gain = np.array([-np.expm1(-dt / signal.filter) if signal.filter else 1.0 for signal in signals])
+        self._random = np.random.default_rng(seed)
+        self._reading: Array | None = None
+
+    def read(self, true: Array) -> Array:
+        previous = true if self._reading is None else self._reading
+        noisy = true + self._noise * self._random.standard_normal(len(true))
+        self._reading = reading = previous + self._gain * (noisy - previous)
+        return reading
+
+
+def measured(run: Table, signals: Sequence[Signal], seed: int = 0) -> Table:
+    """A run as the sensors on `signals` would have recorded it."""
+    instruments = Instruments(signals, run.dt, seed)
+    names = [signal.name for signal in signals]
+    readings = np.array([instruments.read(row) for row in run.matrix(names)])
+    return Table(run.time, run.columns | dict(zip(names, readings.T, strict=True)), run.units, source=run.source)

@@ -1,0 +1,120 @@
+"""The interface that every flowsheet and every identified model has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+
+from cfbsim.errors import ComputationError, Interrupted, unknown_name
+from cfbsim.signals.profiles import Span
+from cfbsim.signals.progress import progress
+from cfbsim.signals.schedule import Inputs, Schedule, make_schedule, sample_times
+from cfbsim.signals.signal import Signal
+from cfbsim.signals.table import Array, Table
+
+Values = Mapping[str, float | str]
+
+
+class Plant(ABC):
+    """Named inputs and outputs that can be reset and stepped.
+
+    Arrays follow the order of `inputs` and `outputs`, each value in its signal's unit. Outputs are true values;
+    `Instruments` adds the sensors' noise. A plant holds the state of one run: `copy()` gives another.
+    """
+
+    name: str
+    inputs: tuple[Signal, ...]
+    outputs: tuple[Signal, ...]
+    dt: float  # the usual sample time, in seconds
+    control: Mapping[str, Any] = MappingProxyType({})  # default control settings, as a control file holds them
+
+    @abstractmethod
+    def reset(self, u: Array | None = None, *, seed: int = 0) -> Array:
+        """Start at rest with inputs `u` (default: nominal) and return the outputs. `seed` sets any inner noise."""
+
+    @abstractmethod
+    def step(self, u: Array, dt: float) -> Array:
+        """Hold the inputs `u` for `dt` seconds and return the outputs at the end."""
+
+    def copy(self) -> Self:
+        """An independent plant in the same state."""
+        import copy
+
+        return copy.deepcopy(self, {id(self.control): self.control})
+
+    @property
+    def parameters(self) -> Mapping[str, Signal]:
+        """The parameters by dotted name, each with its unit, range and (as `nominal`) value."""
+        return {}
+
+    def with_parameters(self, values: Values) -> Self:
+        """A copy with other parameter values. Reset it before stepping."""
+        for name in values:
+            raise unknown_name("parameter", name, self.parameters, self.name)
+        return self.copy()
+
+    @property
+    def input_names(self) -> list[str]:
+        return [signal.name for signal in self.inputs]
+
+    @property
+    def output_names(self) -> list[str]:
+        return [signal.name for signal in self.outputs]
+
+    def signal(self, name: str) -> Signal:
+        for signal in self.inputs + self.outputs:
+            if signal.name == name:
+                return signal
+        raise unknown_name("signal", name, self.input_names + self.output_names, self.name)
+
+    def input_vector(self, values: Values | None = None) -> Array:
+        """The nominal inputs, with the named ones replaced."""
+        return make_schedule(self.inputs, np.zeros(1), values).start
+
+    def steady(self, inputs: Values | None = None) -> dict[str, float]:
+        """Inputs and outputs at steady state. The plant is left there."""
+        u = self.input_vector(inputs)
+        return dict(zip(self.input_names + self.output_names, [*u.tolist(), *self.reset(u).tolist()], strict=True))
+
+    def simulate(
+        self, duration: Span | None = None, dt: Span | None = None, inputs: Inputs = None, *, seed: int = 0
+    ) -> Table:
+        """An open-loop run from steady state. Row k holds the outputs at time k and the inputs applied from then on.
+
+        With a table among the inputs, the run follows its rows unless `duration` or `dt` say otherwise.
+        """
+        return self._run(make_schedule(self.inputs, self._times(duration, dt, inputs), inputs), seed)
+
+    def _times(self, duration: Span | None, dt: Span | None, inputs: Inputs) -> Array:
+        given = [inputs] if isinstance(inputs, Table) else (inputs or {}).values()
+        parts = (part for entry in given for part in (entry if isinstance(entry, list | tuple) else [entry]))
+        record = next((part for part in parts if isinstance(part, Table)), None)
+        if record is None:
+            return sample_times(240 * self.dt if duration is None else duration, self.dt if dt is None else dt)
+        elapsed = record.time - record.time[0]
+        if duration is None and dt is None:
+            return elapsed
+        return sample_times(elapsed[-1] if duration is None else duration, record.dt if dt is None else dt)
+
+    def _run(self, schedule: Schedule, seed: int) -> Table:
+        time, u = schedule.time, schedule.values
+        y = np.empty((len(time), len(self.outputs)))
+        y[0] = self.reset(schedule.start, seed=seed)
+        done = 0
+        try:
+            for span in progress(np.diff(time).tolist(), f"Simulating {self.name}"):
+                y[done + 1] = self.step(u[done], span)
+                done += 1
+        except (ComputationError, KeyboardInterrupt) as error:
+            stopped = error if isinstance(error, ComputationError) else Interrupted()
+            stopped.partial = self.table(time, u, y).rows(slice(done + 1))
+            raise stopped from error.__cause__
+        return self.table(time, u, y)
+
+    def table(self, time: Array, u: Array, y: Array) -> Table:
+        """A table of this plant's inputs and outputs, from arrays with a row per time."""
+        signals: Sequence[Signal] = self.inputs + self.outputs
+        columns = dict(zip((signal.name for signal in signals), [*u.T, *y.T], strict=True))
+        return Table(time, columns, {signal.name: signal.unit for signal in signals}, source=self.name)

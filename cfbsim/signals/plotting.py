@@ -1,0 +1,77 @@
+"""The one figure style, and the panel plot of tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cfbsim.errors import unknown_name
+from cfbsim.signals.files import PathLike, atomic_path
+from cfbsim.signals.table import Table, header
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+
+def plain(text: str) -> str:
+    """Users' text for a label: matplotlib would read a pair of dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def panels(count: int, columns: int = 2, *, height: float = 2.1, width: float = 10.0) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` styled panels. It needs no display and leaves pyplot's state alone."""
+    columns = max(1, min(columns, count))
+    rows = max(1, math.ceil(count / columns))
+    figure = Figure(figsize=(width, height * rows + 0.5), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for axis in axes:
+        axis.set_prop_cycle(color=COLOURS)
+        axis.grid(alpha=0.25)
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.ticklabel_format(useOffset=False)
+        axis.tick_params(labelsize=8)
+    return figure, axes
+
+
+def shared_legend(figure: Figure) -> None:
+    """One legend above the panels, for every labelled line in them."""
+    entries = {}
+    for axis in figure.axes:
+        handles, labels = axis.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 6), frameon=False)
+
+
+def time_unit(span: float) -> tuple[float, str]:
+    """Seconds per unit and the unit's name, for a time axis that covers `span` seconds."""
+    choices = ((86_400.0, "d"), (3600.0, "h"), (60.0, "min"))
+    return next((choice for choice in choices if span > 4 * choice[0]), (1.0, "s"))
+
+
+def plot_tables(tables: Mapping[str, Table], names: Sequence[str], *, columns: int = 2) -> Figure:
+    """A panel per signal and a line per table, labelled by its key. Panel i is `figure.axes[i]`."""
+    figure, axes = panels(len(names), columns)
+    per_unit, unit = time_unit(max(table.time[-1] - table.time[0] for table in tables.values()))
+    for axis, name in zip(axes, names, strict=True):
+        first = next((table for table in tables.values() if name in table), next(iter(tables.values())))
+        signal_unit = first.units[first.resolve(name)]
+        for index, (label, table) in enumerate(tables.items()):
+            if name in table:
+                colour = COLOURS[index % len(COLOURS)]
+                axis.plot(table.time / per_unit, table.values(name, signal_unit), colour, lw=1.2, label=plain(label))
+        axis.set_title(plain(header(first.resolve(name), signal_unit)), loc="left", fontsize=10)
+    for axis in axes[-columns:]:
+        axis.set_xlabel(f"time [{unit}]")
+    shared_legend(figure)
+    return figure
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    kind = Path(path).suffix.lstrip(".").lower()
+    if kind not in (kinds := ("png", "svg", "pdf", "jpg")):
+        raise unknown_name("figure format", kind, kinds, str(path))
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, dpi=110)

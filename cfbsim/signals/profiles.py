@@ -1,0 +1,120 @@
+"""Test signals: changes to an input, counted from its starting value.
+
+A size is a number in the input's unit, text with its own unit (`"5t/h"`), or a share of the starting value (`"-10%"`).
+"""
+
+import math
+import zlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfbsim.errors import InputError
+from cfbsim.signals.signal import Signal
+from cfbsim.signals.table import Array
+from cfbsim.signals.units import positive_seconds, quantity, seconds
+
+Size = float | str
+Span = float | str
+
+
+class Profile(ABC):
+    """A change over time. Several on one input add up."""
+
+    @abstractmethod
+    def change(self, time: Array, signal: Signal, start: float) -> Array:
+        """The change at each time, in the signal's unit."""
+
+
+def _size(size: Size, signal: Signal, start: float) -> float:
+    if isinstance(size, str) and size.strip().endswith("%"):
+        return quantity(size, "%", what=signal.name) / 100 * start
+    return quantity(size, signal.unit, what=signal.name, difference=True)
+
+
+def _generator(seed: int, signal: Signal) -> np.random.Generator:
+    # The name is mixed in so that one seed gives independent sequences on different inputs.
+    return np.random.default_rng([seed, zlib.crc32(signal.name.encode())])
+
+
+def _slots(time: Array, hold: Span) -> np.ndarray:
+    """For each time, the number of the hold period that it falls in, counting only those that are sampled."""
+    return np.unique(np.floor(time / positive_seconds(hold, "hold") + 1e-9), return_inverse=True)[1]
+
+
+@dataclass(frozen=True)
+class Step(Profile):
+    """A change by `size` from time `at` on."""
+
+    size: Size
+    at: Span = 0.0
+
+    def change(self, time: Array, signal: Signal, start: float) -> Array:
+        return _size(self.size, signal, start) * (time >= seconds(self.at, "step time") - 1e-9)
+
+
+@dataclass(frozen=True)
+class Ramp(Profile):
+    """A change by `size`, spread evenly `over` a time span that begins `at`."""
+
+    size: Size
+    over: Span
+    at: Span = 0.0
+
+    def change(self, time: Array, signal: Signal, start: float) -> Array:
+        share = (time - seconds(self.at, "ramp start")) / positive_seconds(self.over, "ramp length")
+        return _size(self.size, signal, start) * np.clip(share, 0, 1)
+
+
+@dataclass(frozen=True)
+class PRBS(Profile):
+    """A maximum-length binary sequence of plus or minus `size`, clocked every `hold`."""
+
+    size: Size
+    hold: Span
+    seed: int = 0
+
+    def change(self, time: Array, signal: Signal, start: float) -> Array:
+        from scipy.signal import max_len_seq
+
+        slots, random = _slots(time, self.hold), _generator(self.seed, signal)
+        # A register much longer than the record keeps the inputs from being shifted copies of each other.
+        bits = min(32, max(16, math.ceil(math.log2(slots[-1] + 1)) + 8))
+        state = np.append(random.integers(0, 2, bits - 1), 1)
+        sequence = max_len_seq(bits, state=state, length=int(slots[-1]) + 1)[0]
+        return _size(self.size, signal, start) * (2.0 * sequence[slots] - 1)
+
+
+@dataclass(frozen=True)
+class MultiLevel(Profile):
+    """Every `hold`, a random one of `levels` even steps within plus or minus `size`."""
+
+    size: Size
+    hold: Span
+    levels: int = 5
+    seed: int = 0
+
+    def change(self, time: Array, signal: Signal, start: float) -> Array:
+        if self.levels < 2:
+            raise InputError(f"{signal.name}: a multi-level signal needs at least 2 levels, not {self.levels}.")
+        slots = _slots(time, self.hold)
+        sequence = _generator(self.seed, signal).choice(np.linspace(-1, 1, self.levels), slots[-1] + 1)
+        return _size(self.size, signal, start) * sequence[slots]
+
+
+@dataclass(frozen=True)
+class ColouredNoise(Profile):
+    """First-order filtered noise that starts at zero and tends to the standard deviation `size`."""
+
+    size: Size
+    time_constant: Span
+    seed: int = 0
+
+    def change(self, time: Array, signal: Signal, start: float) -> Array:
+        memory = np.exp(-np.diff(time) / positive_seconds(self.time_constant, "time constant"))
+        shocks = np.sqrt(1 - memory**2) * _generator(self.seed, signal).standard_normal(len(memory))
+        noise = [0.0]
+        for kept, shock in zip(memory.tolist(), shocks.tolist(), strict=True):
+            noise.append(kept * noise[-1] + shock)
+        return _size(self.size, signal, start) * np.array(noise)

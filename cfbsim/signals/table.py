@@ -1,0 +1,121 @@
+"""A time series table with named, unit-carrying columns."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cfbsim.errors import InputError, unknown_name
+from cfbsim.signals.files import PathLike
+from cfbsim.signals.units import convert
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Array = NDArray[np.float64]
+
+
+def header(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
+class Table:
+    """Columns of numbers over `time`, in seconds. A unit of "" is unknown; a gap is NaN."""
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        columns: Mapping[str, ArrayLike],
+        units: Mapping[str, str] | None = None,
+        *,
+        source: str = "table",
+    ) -> None:
+        self.time: Array = np.asarray(time, dtype=float)
+        self.columns: dict[str, Array] = {name: np.asarray(values, dtype=float) for name, values in columns.items()}
+        self.units = {name: (units or {}).get(name, "") for name in self.columns}
+        self.source = source
+        for name, values in self.columns.items():
+            if values.shape != self.time.shape:
+                raise InputError(f"{source}: '{name}' has {values.size} values for {self.time.size} times.")
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.columns)
+
+    @property
+    def dt(self) -> float:
+        """The usual time between rows."""
+        return float(np.median(np.diff(self.time))) if len(self) > 1 else 1.0
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __repr__(self) -> str:
+        return f"<Table of {len(self)} rows: {', '.join(header(*item) for item in self.units.items())}>"
+
+    def __contains__(self, key: str) -> bool:
+        return self._match(key) is not None
+
+    def __getitem__(self, key: str | int) -> Array:
+        return self.time if key == "time" and key not in self.columns else self.columns[self.resolve(key)]
+
+    def _match(self, key: str) -> str | None:
+        if key in self.columns:
+            return key
+        wanted = key.strip().casefold()
+        found = [
+            name for name, unit in self.units.items() if wanted in (name.casefold(), header(name, unit).casefold())
+        ]
+        return found[0] if len(found) == 1 else None
+
+    def resolve(self, key: str | int) -> str:
+        """The name of the column meant by a header (with or without its unit, in any case) or a number from 1."""
+        if (name := self._match(str(key))) is not None:
+            return name
+        if str(key).isdecimal() and 2 <= int(key) <= len(self.columns) + 1:
+            return self.names[int(key) - 2]
+        raise unknown_name("column", str(key), self.names, self.source)
+
+    def values(self, key: str | int, unit: str) -> Array:
+        """A column in `unit`. One whose unit is unknown is taken to be in it already."""
+        name = self.resolve(key)
+        try:
+            return convert(self.columns[name], self.units[name] or unit, unit or self.units[name])
+        except InputError as error:
+            raise InputError(f"{self.source}, column '{name}': {error}") from None
+
+    def matrix(self, keys: Iterable[str | int]) -> Array:
+        """A new array with a row per sample and a column per key."""
+        return np.column_stack([self[key] for key in keys])
+
+    def rows(self, which: slice | NDArray[Any]) -> "Table":
+        columns = {name: values[which] for name, values in self.columns.items()}
+        return Table(self.time[which], columns, self.units, source=self.source)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas frame indexed by time in seconds, with the units in `attrs["units"]`."""
+        import pandas as pd
+
+        frame = pd.DataFrame(self.columns, index=pd.Index(self.time, name="time"))
+        frame.attrs["units"] = dict(self.units)
+        return frame
+
+    def save(self, path: PathLike) -> None:
+        """Write the table in the format that the extension names."""
+        from cfbsim.signals.writing import write_table
+
+        write_table(self, path)
+
+    def plot(self, names: Sequence[str] | None = None, *, path: PathLike | None = None) -> "Figure":
+        """A panel per signal, also saved to `path` if given."""
+        from cfbsim.signals.plotting import plot_tables, save_figure
+
+        figure = plot_tables({"": self}, names or self.names)
+        if path is not None:
+            save_figure(figure, path)
+        return figure

@@ -1,0 +1,1 @@
+"""Steady state, time stepping and linearization."""
