@@ -1,0 +1,72 @@
+"""Runs each topic's `checks()` and prints expected, got and tolerance."""
+
+import argparse
+import math
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from cfbsim.cli.printing import print_table, say
+from cfbsim.signals.files import write_text
+from validation.check import Check, MissingData
+
+COLUMNS = ("Check", "Source", "Expected", "Got", "Tolerance", "Result")
+TABLE_START = "<!-- Written by `python -m validation --write`. -->"
+PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
+
+
+def topics() -> list[str]:
+    names = (module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]))
+    return [name for name in names if name != "check" and not name.startswith("_")]
+
+
+def cells(check: Check) -> list[str]:
+    expected, tolerance = f"{check.expected:.6g}", f"± {check.above:.2g}"
+    if math.isinf(check.above):
+        expected, tolerance = f"≥ {expected}", f"{check.below:.2g}"
+    elif math.isinf(check.below):
+        expected, tolerance = f"≤ {expected}", f"{check.above:.2g}"
+    what = f"{check.what} [{check.unit}]" if check.unit else check.what
+    return [what, check.source, expected, f"{check.got:.6g}", tolerance, "pass" if check.passed else "MISS"]
+
+
+def write_page(results: dict[str, list[Check]]) -> None:
+    """Replace these topics' tables in the manual, and keep the others."""
+    introduction, _, old = PAGE.read_text(encoding="utf-8").partition(TABLE_START)
+    sections = {part.split("\n", 1)[0]: part.split("\n", 1)[1].strip() for part in old.split("\n### ")[1:]}
+    for topic, checks in results.items():
+        rows = [COLUMNS, ["---"] * len(COLUMNS), *map(cells, checks)]
+        sections[topic] = "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows)
+    tables = "".join(f"\n### {topic}\n\n{sections[topic]}\n" for topic in topics() if topic in sections)
+    write_text(PAGE, f"{introduction}{TABLE_START}\n{tables}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    parser.add_argument("topics", nargs="*", metavar="TOPIC", help=f"any of {', '.join(topics())}; default all")
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--quick", action="store_true", help="fewer seeds and shorter records")
+    size.add_argument("--write", action="store_true", help="put the tables in docs/validation.md")
+    options = parser.parse_args()
+    if unknown := set(options.topics) - set(topics()):
+        parser.error(f"unknown topic {unknown.pop()}; choose from {', '.join(topics())}")
+    all_passed = True
+    for topic in options.topics or topics():
+        checks: list[Check] = []
+        try:
+            checks.extend(import_module(f"validation.{topic}").checks(quick=options.quick))
+        except MissingData as missing:
+            say(f"{topic}: the rest is skipped: {missing}")
+            all_passed &= not os.environ.get("CI")
+        else:
+            if options.write:
+                write_page({topic: checks})
+        print_table(COLUMNS, map(cells, checks), f"\n{topic}")
+        all_passed &= all(check.passed for check in checks)
+    return 0 if all_passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
