@@ -1,6 +1,8 @@
 """A time series table with named, unit-carrying columns."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +23,15 @@ def header(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What the reader knows of the file that a table came from."""
+
+    numbered: tuple[str | None, ...] = ()  # the signal in each of the file's columns; None for time or text
+    start: datetime | None = None  # the calendar time at `time` 0
+    timed: bool = True  # False if the file does not say how far apart its rows are, so that `time` counts rows
+
+
 class Table:
     """Columns of numbers over `time`, in seconds. A unit of "" is unknown; a gap is NaN."""
 
@@ -31,11 +42,13 @@ class Table:
         units: Mapping[str, str] | None = None,
         *,
         source: str = "table",
+        origin: Origin | None = None,
     ) -> None:
         self.time: Array = np.asarray(time, dtype=float)
         self.columns: dict[str, Array] = {name: np.asarray(values, dtype=float) for name, values in columns.items()}
         self.units = {name: (units or {}).get(name, "") for name in self.columns}
         self.source = source
+        self.origin = origin or Origin()
         for name, values in self.columns.items():
             if values.shape != self.time.shape:
                 raise InputError(f"{source}: '{name}' has {values.size} values for {self.time.size} times.")
@@ -74,12 +87,23 @@ class Table:
         return found[0] if len(found) == 1 else None
 
     def resolve(self, key: str | int) -> str:
-        """The name of the column meant by a header (with or without its unit, in any case) or a number from 1."""
+        """The name of the column meant by a header (with or without its unit, in any case) or a number from 1.
+
+        Numbers count the columns of the file that the table was read from, or else of the file that `save` writes.
+        """
         if (name := self._match(str(key))) is not None:
             return name
-        if str(key).isdecimal() and 2 <= int(key) <= len(self.columns) + 1:
-            return self.names[int(key) - 2]
-        raise unknown_name("column", str(key), self.names, self.source)
+        if not (number := str(key).strip()).isdecimal() or len(number) > 9:
+            raise unknown_name("column", str(key), self.names, self.source)
+        numbered = self.origin.numbered or (None, *self.columns)
+        if not 1 <= int(number) <= len(numbered):
+            raise InputError(f"{self.source}: there is no column {number}. They count from 1 to {len(numbered)}.")
+        if (name := numbered[int(number) - 1]) is None or name not in self.columns:
+            raise InputError(
+                f"{self.source}: column {number} was read as time or text, not as a signal. "
+                "`cfbsim inspect` lists the columns; --time-column none reads a file that has no time."
+            )
+        return name
 
     def values(self, key: str | int, unit: str) -> Array:
         """A column in `unit`. One whose unit is unknown is taken to be in it already."""
@@ -95,7 +119,11 @@ class Table:
 
     def rows(self, which: slice | NDArray[Any]) -> "Table":
         columns = {name: values[which] for name, values in self.columns.items()}
-        return Table(self.time[which], columns, self.units, source=self.source)
+        return self.with_data(self.time[which], columns)
+
+    def with_data(self, time: ArrayLike, columns: Mapping[str, ArrayLike]) -> "Table":
+        """Other times and values, with this table's units, source and column numbers."""
+        return Table(time, columns, self.units, source=self.source, origin=self.origin)
 
     def to_frame(self) -> "pd.DataFrame":
         """A pandas frame indexed by time in seconds, with the units in `attrs["units"]`."""
