@@ -1,1 +1,5 @@
-"""Identification: data in, a model out."""
+"""Data in, a model out."""
+
+from cfbsim.ident.identification import identify
+
+__all__ = ["identify"]

@@ -1,0 +1,127 @@
+"""Experiments as every method receives them: evenly sampled, without gaps, centred and scaled."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from cfbsim.models import StateSpace
+from cfbsim.signals.signal import Signal
+from cfbsim.signals.table import Array
+
+HELD_OUT_SHARE = 0.25
+WHOLE_RECORDS_FROM = 4  # with this many records, whole ones are held out
+
+
+@dataclass(frozen=True)
+class Record:
+    """One unbroken stretch, a row per sample. Values are (value - nominal) / scale. Never write to the arrays."""
+
+    u: Array
+    y: Array
+    r: Array  # the external excitations; it has no columns if none were named
+    experiment: int = 0  # which of the user's tables it came from, counted from 0
+    first_row: int = 0  # where in that table, at the model's sample time
+    lead_in: int = 0  # in held-out data: the rows that only bring a model to its state, and are not scored
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def rows(self, start: int, stop: int) -> "Record":
+        u, y, r = (values[start:stop] for values in (self.u, self.y, self.r))
+        return Record(u, y, r, self.experiment, self.first_row + start)
+
+
+@dataclass(frozen=True)
+class Experiments:
+    """Each signal's `nominal` is its mean over all the data, and its `scale` the standard deviation."""
+
+    records: tuple[Record, ...]
+    dt: float
+    inputs: tuple[Signal, ...]
+    outputs: tuple[Signal, ...]
+    excitations: tuple[Signal, ...] = ()
+    sources: tuple[str, ...] = ()  # a name for each of the user's tables
+    notes: list[str] = field(default_factory=list)  # warnings about the data
+
+    @property
+    def samples(self) -> int:
+        return sum(map(len, self.records))
+
+    @property
+    def u_scale(self) -> Array:
+        return np.array([signal.typical_change for signal in self.inputs])
+
+    @property
+    def y_scale(self) -> Array:
+        return np.array([signal.typical_change for signal in self.outputs])
+
+    def in_units(self, record: Record) -> tuple[Array, Array]:
+        """A record's inputs and outputs in the signals' units."""
+        u, y = record.u * self.u_scale, record.y * self.y_scale
+        u += [signal.nominal for signal in self.inputs]
+        y += [signal.nominal for signal in self.outputs]
+        return u, y
+
+    def with_records(self, records: Any) -> "Experiments":
+        return replace(self, records=tuple(records))
+
+    def shifted_outputs(self, offset: Array) -> tuple[Signal, ...]:
+        """The outputs, with nominal values moved by a fitted, scaled `offset`."""
+        moves = (offset * self.y_scale).tolist()
+        return tuple(replace(s, nominal=s.nominal + move) for s, move in zip(self.outputs, moves, strict=True))
+
+    def state_space(
+        self,
+        A: Array,
+        B: Array,
+        C: Array,
+        D: Array | None = None,
+        K: Array | None = None,
+        innovations: Array | None = None,
+        offset: Array | None = None,
+    ) -> StateSpace:
+        """The model in the signals' units, from matrices and an output offset fitted to the scaled records."""
+        u_scale, y_scale = self.u_scale, self.y_scale[:, None]
+        return StateSpace(
+            A,
+            B / u_scale,
+            y_scale * C,
+            None if D is None else y_scale * D / u_scale,
+            self.dt,
+            self.inputs,
+            self.outputs if offset is None else self.shifted_outputs(offset),
+            None if K is None else K / y_scale.T,
+            None if innovations is None else y_scale * innovations * y_scale.T,
+        )
+
+    def split(self, share: float = HELD_OUT_SHARE) -> "Split":
+        """Hold out whole records if there are enough that can be spared, and otherwise the end of each."""
+        count = round(share * len(self.records))
+        if len(self.records) >= WHOLE_RECORDS_FROM and count:
+            chosen = np.linspace(len(self.records) - 1, 0, count, endpoint=False).round().astype(int).tolist()
+            kept = [record for index, record in enumerate(self.records) if index not in chosen]
+            held = [self.records[index] for index in sorted(chosen)]
+            fair = 0.5 * share < sum(map(len, held)) / self.samples < 1.5 * share
+            if fair and (_movement(kept) > 0.3 * _movement(self.records)).all():
+                held = [replace(record, lead_in=min(max(len(record) // 20, 3), 50)) for record in held]
+                words = f"{count} of {len(self.records)} records"
+                return Split(self.with_records(kept), self.with_records(held), self, words)
+        cuts = [round((1 - share) * len(record)) for record in self.records]
+        train = self.with_records(record.rows(0, cut) for record, cut in zip(self.records, cuts, strict=True))
+        test = self.with_records(replace(record, lead_in=cut) for record, cut in zip(self.records, cuts, strict=True))
+        return Split(train, test, self, f"the last {share:.0%} of {'each' if len(cuts) > 1 else 'the'} record")
+
+
+@dataclass(frozen=True)
+class Split:
+    """Parameters are fitted to `train` alone. `held_out` scores them, and may choose among a few structures."""
+
+    train: Experiments
+    held_out: Experiments
+    whole: Experiments
+    description: str
+
+
+def _movement(records: Any) -> Array:
+    return sum((len(record) * record.u.var(axis=0) for record in records), np.zeros(1))

@@ -1,0 +1,47 @@
+"""The table of identification methods, and what a method returns."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from importlib import import_module
+
+from cfbsim.errors import InputError, unknown_name
+from cfbsim.ident.experiments import Experiments
+from cfbsim.models import Model
+from cfbsim.models.validation import Listing
+
+
+@dataclass
+class Fit:
+    """What a method returns: `def fit(data: Split, order: int | None = None, *, seed: int = 0, ...) -> Fit`."""
+
+    model: Model  # fitted to `data.train`
+    refit: Callable[[Experiments], Model] | None = None  # fits the chosen structure again, to all the data
+    notes: list[str] = field(default_factory=list)  # what was chosen, and why
+    listings: list[Listing] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Method:
+    function: str  # module:name, imported when it is used
+    open_loop: bool = False  # feedback in the data biases it
+
+    def load(self) -> Callable[..., Fit]:
+        module, _, name = self.function.partition(":")
+        return getattr(import_module(module), name)
+
+
+METHODS = {
+    "n4sid": Method("cfbsim.ident.n4sid:fit_n4sid", open_loop=True),
+}
+
+
+def find_method(name: str, options: Iterable[str] = ()) -> Method:
+    """The method of that name, once it is known to take these options."""
+    if name not in METHODS:
+        raise unknown_name("method", name, METHODS)
+    known = list(inspect.signature(METHODS[name].load()).parameters)[1:]
+    for option in options:
+        if option not in known:
+            raise InputError(f"method {name} has no option '{option}'. It takes: {', '.join(known)}.")
+    return METHODS[name]

@@ -1,0 +1,201 @@
+"""The parameters of a given structure: regularized least squares on the free-run error, stage by stage."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfbsim.ident.process.records import Records
+from cfbsim.ident.process.structure import WEIGHTS, Structure
+from cfbsim.models.lags import Channel
+from cfbsim.signals.table import Array
+
+Channels = dict[int, Channel]  # by the number of the input
+Rows = NDArray[np.bool_]
+MAX_ITERATIONS = 40
+SHORTEST_LAG = 0.02  # in samples
+DELAY_EVIDENCE = 0.005  # share of the remaining variance that a delay must explain to be in the first guess
+
+
+@dataclass(frozen=True)
+class Limits:
+    time_constant: float
+    delay: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    channels: Channels
+    error: Array  # measured minus simulated, on every row
+
+    def at_limit(self, limits: Limits) -> list[int]:
+        """The inputs with a time constant at its upper limit."""
+        slowest = {index: max(channel.time_constants, default=0) for index, channel in self.channels.items()}
+        return [index for index, lag in slowest.items() if lag > 0.999 * limits.time_constant]
+
+
+def first_guess(records: Records, rows: Rows, limits: Limits) -> Channels:
+    """One pole and a delay for every input, from a grid search, which does not get stuck as a descent can."""
+    longest = limits.time_constant / 1.5
+    lags = [Channel(1.0, (lag,)) for lag in np.geomspace(min(records.period / 2, longest), longest, 14).tolist()]
+    inputs, y = range(records.inputs), records.y[rows] - records.y[rows].mean()
+
+    def column(index: int, channel: Channel) -> Array:
+        response = records.unit_response(index, channel)[rows]
+        return response - response.mean()
+
+    def regress(columns: Array) -> tuple[Array, Array]:
+        gains = np.linalg.lstsq(columns @ columns.T, columns @ y, rcond=None)[0]
+        return gains, y - gains @ columns
+
+    common = min(lags, key=lambda lag: regress(np.array([column(i, lag) for i in inputs]))[1].var())
+    channels, columns = dict.fromkeys(inputs, common), np.array([column(i, common) for i in inputs])
+    for index in [*inputs] * 3:
+        gains, error = regress(columns)
+        target = np.zeros(len(rows))
+        target[rows] = error + gains[index] * columns[index]
+        channels[index] = _best_match(records, index, target, rows, lags, limits)
+        columns[index] = column(index, channels[index])
+    return {index: replace(channels[index], gain=gain) for index, gain in enumerate(regress(columns)[0].tolist())}
+
+
+def _best_match(
+    records: Records, index: int, target: Array, rows: Rows, lags: list[Channel], limits: Limits
+) -> Channel:
+    """The lag and the delay, in whole rows, with which an input explains most of `target`."""
+    from scipy.signal import correlate
+
+    shifts = int(limits.delay / records.period) + 1
+    explained = np.zeros((len(lags), shifts))
+    for scores, lag in zip(explained, lags, strict=True):
+        response = records.unit_response(index, lag)
+        for run, wanted in zip(records.by_run(response), records.by_run(target), strict=True):
+            scores += correlate(np.pad(run, (shifts - 1, 0), "edge"), wanted, "valid")[::-1]
+        scores[:] = scores**2 / (response[rows].var() * rows.sum() + 1e-30)
+    explained[:, 1:] -= DELAY_EVIDENCE * (target @ target - explained.max())
+    best, shift = np.unravel_index(explained.argmax(), explained.shape)
+    return replace(lags[best], delay=float(shift * records.period))
+
+
+def with_poles(channels: Channels, structure: Structure, period: float) -> Channels:
+    """Starting values for a structure, from one-pole channels. The mean response time is kept."""
+    shares = {0: (), 1: (1.0,), 2: (0.7, 0.3), 3: (0.6, 0.3, 0.1)}
+    start = {}
+    for index, channel in channels.items():
+        if structure.stages[index]:
+            poles = structure.poles[index]
+            moved = min(channel.delay, max(channel.time_constants[0], period)) / 2 if poles > 1 else 0.0
+            lags = tuple(share * (channel.time_constants[0] + moved) for share in shares[poles])
+            start[index] = Channel(channel.gain, lags, channel.delay - moved if poles else 0.0)
+    return start
+
+
+def fit_stages(
+    records: Records,
+    rows: Rows,
+    structure: Structure,
+    start: Channels,
+    limits: Limits,
+    tolerance: float = 3e-4,
+    undelayed: Collection[int] = (),
+) -> Fit:
+    """Each stage fits its inputs to what the stages before it left unexplained."""
+    fit = Fit({}, records.y - records.y[rows].mean())
+    for number in range(1, max(structure.stages) + 1):
+        channels = {index: channel for index, channel in start.items() if structure.stages[index] == number}
+        stage = _Stage(records, rows, fit.error, channels, WEIGHTS[structure.levels[number - 1]], limits, undelayed)
+        found = stage.solve(tolerance)
+        fit = Fit(fit.channels | found.channels, found.error)
+    return fit
+
+
+class _Stage:
+    """Least squares in x = (gain, logarithms of the time constants, delay) of each channel.
+
+    The penalty is on the gains, and on the times as shares of the longest time constant allowed. The output's offset is
+    free, so errors and derivatives are centred.
+    """
+
+    def __init__(
+        self,
+        records: Records,
+        rows: Rows,
+        target: Array,
+        start: Channels,
+        weight: float,
+        limits: Limits,
+        undelayed: Collection[int],
+    ) -> None:
+        self.records, self.rows, self.target = records, rows, target
+        self.poles = {index: len(channel.time_constants) for index, channel in start.items()}
+        lag_range = np.log([min(SHORTEST_LAG * records.dt, limits.time_constant / 2), limits.time_constant])
+        entries = []  # start, lowest, highest, longest step, unit in the penalty, whether it is a logarithm
+        for index, channel in start.items():
+            entries.append((channel.gain, -np.inf, np.inf, np.inf, 1.0, False))
+            entries += [(np.log(lag), *lag_range, 1.0, limits.time_constant, True) for lag in channel.time_constants]
+            if channel.time_constants:
+                highest, step = (
+                    0.0 if index in undelayed else limits.delay,
+                    sum(channel.time_constants) + records.period,
+                )
+                entries.append((channel.delay, 0.0, highest, step, limits.time_constant, False))
+        x, self.low, self.high, self.longest_step, unit, logarithm = np.array(entries).T
+        self.start, self.logarithm = np.clip(x, self.low, self.high), logarithm > 0
+        self.root_weight = np.sqrt(weight * rows.sum()) / unit
+
+    def _evaluate(self, x: Array) -> tuple[float, Fit, list[Array], Array]:
+        """The cost, the fit, each channel's response at unit gain, and the penalty's residuals."""
+        natural = np.exp(x, where=self.logarithm, out=x.copy())
+        values, channels = iter(natural.tolist()), {}
+        for index, poles in self.poles.items():
+            gain, lags = next(values), tuple(next(values) for _ in range(poles))
+            channels[index] = Channel(gain, lags, next(values) if poles else 0.0)
+        units = [self.records.unit_response(*item) for item in channels.items()]
+        error = self.target - sum(channel.gain * unit for channel, unit in zip(channels.values(), units, strict=True))
+        error -= error[self.rows].mean()
+        penalty = self.root_weight * natural
+        return error[self.rows] @ error[self.rows] + penalty @ penalty, Fit(channels, error), units, penalty
+
+    def solve(self, tolerance: float) -> Fit:
+        """Levenberg-Marquardt on the normal equations: SciPy's bounded solver takes an SVD of all rows at each step."""
+        x, damping = self.start, 1e-3
+        cost, fit, units, penalty = self._evaluate(x)
+        for _ in range(MAX_ITERATIONS):
+            channels = zip(fit.channels.items(), units, strict=True)
+            jacobian = np.array([row for item, unit in channels for row in self.records.sensitivities(*item, unit)])
+            jacobian = jacobian.compress(self.rows, axis=1)
+            jacobian -= jacobian.mean(axis=1, keepdims=True)
+            slope = np.where(self.logarithm, penalty, self.root_weight)
+            descent = jacobian @ fit.error[self.rows] - slope * penalty
+            curvature = jacobian @ jacobian.T + np.diag(slope**2)
+            for _ in range(8):
+                trial = x + self._step(x, descent, curvature + np.diag(damping * self._stiffness(curvature, cost)))
+                found = self._evaluate(trial)
+                if found[0] < cost:
+                    break
+                damping *= 8
+            else:
+                break
+            settled = cost - found[0] < tolerance * cost
+            x, damping, (cost, fit, units, penalty) = trial, max(damping / 8, 1e-9), found
+            if settled:
+                break
+        return fit
+
+    def _stiffness(self, curvature: Array, cost: float) -> Array:
+        """Marquardt's scaling, with a floor for the times of a channel whose gain is near zero."""
+        return np.diag(curvature) + cost / self.longest_step**2
+
+    def _step(self, x: Array, descent: Array, curvature: Array) -> Array:
+        """The Newton step, with each parameter that would pass a bound held there and the others solved again."""
+        low, high = np.maximum(self.low - x, -self.longest_step), np.minimum(self.high - x, self.longest_step)
+        step, free = np.zeros(len(x)), ~((low >= 0) & (descent < 0) | (high <= 0) & (descent > 0))
+        while free.any():
+            step[free] = 0.0
+            step[free] = np.linalg.solve(curvature[np.ix_(free, free)], (descent - curvature @ step)[free])
+            outside = (step < low) | (step > high)
+            if not outside.any():
+                break
+            step, free = np.clip(step, low, high), free & ~outside
+        return step

@@ -1,0 +1,72 @@
+"""The data of one output as the fit sees it: standardized, divided into folds, and thinned for the search."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfbsim.models.lags import Channel
+from cfbsim.signals.table import Array
+
+FEWEST_ROWS = 3000  # that decimation leaves
+LARGEST_LOSS = 0.02  # share of the output's variance, white noise apart, that decimation may average away
+
+
+@dataclass(frozen=True)
+class Records:
+    """Unbroken runs. The model is simulated through each whole run; folds only choose which rows count."""
+
+    u: list[Array]  # per run, a row per input
+    y: Array  # the runs end to end
+    fold: NDArray[np.int_]
+    dt: float
+    block: int = 1  # original rows per row
+
+    @property
+    def inputs(self) -> int:
+        return len(self.u[0])
+
+    @property
+    def period(self) -> float:
+        return self.dt * self.block
+
+    def by_run(self, values: Array) -> list[Array]:
+        return np.split(values, np.cumsum([u.shape[1] for u in self.u])[:-1])
+
+    def unit_response(self, index: int, channel: Channel) -> Array:
+        return channel.unit_response([u[index] for u in self.u], self.dt, self.block)
+
+    def sensitivities(self, index: int, channel: Channel, unit: Array | None = None) -> list[Array]:
+        return channel.sensitivities([u[index] for u in self.u], self.dt, self.block, unit)
+
+    def decimated(self, block: int) -> "Records":
+        """Means over `block` rows, which keep what a slow model can explain and lower the noise."""
+        return replace(
+            self,
+            u=[_blocks(u, block).mean(axis=-1) for u in self.u if u.shape[1] >= block],
+            y=_joined(self.by_run(self.y), block).mean(axis=-1),
+            fold=_joined(self.by_run(self.fold), block)[:, 0],
+            block=block,
+        )
+
+    def allowed_decimation(self) -> int:
+        """The longest block within which the output hardly moves, apart from white noise."""
+        runs = self.by_run(self.y)
+        one, two = (np.mean(np.concatenate([y[lag:] - y[:-lag] for y in runs]) ** 2) / 2 for lag in (1, 2))
+        white = float(np.clip(2 * one - two, 0, one))  # the variogram, extrapolated to no lag
+        block = min(len(self.y) // FEWEST_ROWS, int(np.median([len(y) for y in runs])) // 50)
+        while block > 1:
+            if _joined(runs, block).var(axis=-1, ddof=1).mean() - white <= LARGEST_LOSS * (self.y.var() - white):
+                return block
+            block = int(0.8 * block)
+        return 1
+
+
+def _blocks(values: Array, block: int) -> Array:
+    count = values.shape[-1] // block
+    return values[..., : count * block].reshape(*values.shape[:-1], count, block)
+
+
+def _joined(runs: Iterable[Array], block: int) -> Array:
+    return np.concatenate([_blocks(run, block) for run in runs])

@@ -1,0 +1,168 @@
+"""What every identified model can do: predict a record, step as a plant, and be saved."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from cfbsim.errors import ComputationError, InputError
+from cfbsim.signals.files import PathLike
+from cfbsim.signals.plant import Plant
+from cfbsim.signals.signal import Signal
+from cfbsim.signals.table import Array, Table
+from cfbsim.signals.units import positive_seconds
+
+if TYPE_CHECKING:
+    from cfbsim.models.validation import Validation
+
+MAX_SAMPLES_PER_STEP = 1_000_000
+
+
+class Model(Plant):
+    """A model sampled every `dt` seconds. Arrays have a row per sample and are in the signals' units.
+
+    A subclass names its `kind`, and gives `to_data`, `from_data`, `_rest`, `_advance` and `_observe`.
+    """
+
+    kind: ClassVar[str]
+
+    def __init__(
+        self, dt: float, inputs: Sequence[Signal | str], outputs: Sequence[Signal | str], name: str = "model"
+    ) -> None:
+        self.name, self.dt = name, positive_seconds(dt, "dt")
+        self.inputs = tuple(Signal(s, role="manipulated") if isinstance(s, str) else s for s in inputs)
+        self.outputs = tuple(Signal(s, role="controlled") if isinstance(s, str) else s for s in outputs)
+        self.u_nominal = np.array([signal.nominal for signal in self.inputs], dtype=float)
+        self.y_nominal = np.array([signal.nominal for signal in self.outputs], dtype=float)
+        self.u_scale = np.array([signal.typical_change for signal in self.inputs])
+        self.y_scale = np.array([signal.typical_change for signal in self.outputs])
+        # A record whose inputs hold still for this many samples begins at rest with them; any other at nominal.
+        self.rest_after = 0
+        self.validation: Validation | None = None
+        self._state: Any = None
+        self._elapsed = 0.0  # the share of the current sample that has passed
+        self._received = np.zeros(len(self.inputs))  # the inputs, integrated over that share
+
+    @abstractmethod
+    def to_data(self) -> dict[str, Any]:
+        """The model's own parameters, as numbers, text, lists, dicts and arrays."""
+
+    @classmethod
+    @abstractmethod
+    def from_data(cls, data: Mapping[str, Any], dt: float, inputs: Sequence[Signal], outputs: Sequence[Signal]) -> Self:
+        """The inverse of `to_data`. `data` comes from a user's file: check it (see `storage.stored_array`)."""
+
+    @abstractmethod
+    def _rest(self, u: Array) -> Any:
+        """The state after holding `u` for long."""
+
+    @abstractmethod
+    def _advance(self, state: Any, u: Array) -> Any:
+        """A new state, one sample later."""
+
+    @abstractmethod
+    def _observe(self, state: Any, u: Array) -> Array:
+        """The outputs in a state."""
+
+    def summary(self) -> str:
+        """The structure in a few words."""
+        return self.kind
+
+    def __repr__(self) -> str:
+        return f"<{self.summary()}: {', '.join(self.input_names)} -> {', '.join(self.output_names)}, dt {self.dt:g} s>"
+
+    def save(self, path: PathLike) -> None:
+        from cfbsim.models.storage import save_model
+
+        save_model(self, path)
+
+    def predict(self, data: Any, *, inputs: Sequence[str | int] | None = None, start: str = "auto") -> Table:
+        """A free run from the inputs in `data` (a table, a data frame or a path), with a row for each of its rows.
+
+        `inputs` names the columns if they are not named like the model's inputs. `start` is "rest" (at rest with the
+        first inputs), "nominal", "measured" (fitted to the record's first outputs) or "auto" (see `rest_after`).
+        """
+        from cfbsim.models.prediction import predict_table
+
+        return predict_table(self, data, inputs, start)
+
+    def inputs_before(self, u: Array) -> Array:
+        """The inputs taken to have been held before a record began."""
+        still = len(u) >= self.rest_after and (u[: self.rest_after] == u[0]).all()
+        return u[0] if still else self.u_nominal
+
+    def free_run(self, u: Array, first_outputs: Array | None = None, *, before: Array | None = None) -> Array:
+        """The outputs from the inputs alone. Measured `first_outputs`, if given, only set the starting state."""
+        state = self._rest(self.inputs_before(u) if before is None else before)
+        if first_outputs is not None and len(first_outputs):
+            state = self._fitted_start(state, u[: len(first_outputs)], first_outputs)
+        return self._run_from(state, u)
+
+    def k_step(self, u: Array, y: Array, k: int = 1) -> Array:
+        """Each row of outputs, predicted from the measured `y` up to `k` rows earlier and all the inputs.
+
+        A model with no description of the disturbances cannot use `y`, and gives its free run.
+        """
+        return self.free_run(u)
+
+    def step_response(self, samples: int) -> Array:
+        """The change of the outputs per unit step of each input at sample 0, indexed [sample, output, input].
+
+        The steps start from nominal and have the size of the inputs' `scale`, which matters to a nonlinear model.
+        """
+        rest = self._rest(self.u_nominal)
+        runs = [self._run_from(rest, np.tile(self.u_nominal + step, (samples, 1))) for step in np.diag(self.u_scale)]
+        still = self._run_from(rest, np.tile(self.u_nominal, (samples, 1)))
+        return np.stack([run - still for run in runs], axis=2) / self.u_scale
+
+    def gain(self) -> Array:
+        """The static gains, indexed [output, input]; of a nonlinear model, over nominal plus and minus `scale`."""
+        up, down = (
+            np.array([self._observe(self._rest(u), u) for u in self.u_nominal + sign * np.diag(self.u_scale)])
+            for sign in (1, -1)
+        )
+        return (up - down).T / (2 * self.u_scale)
+
+    def _fitted_start(self, state: Any, u: Array, y: Array) -> Any:
+        """The state, near `state`, from which the inputs `u` give the outputs `y`."""
+        return state
+
+    def _run_from(self, state: Any, u: Array) -> Array:
+        y = np.empty((len(u), len(self.outputs)))
+        for k, row in enumerate(u):
+            y[k], state = self._observe(state, row), self._advance(state, row)
+        return y
+
+    def _hold(self, state: Any, u: Array, samples: int) -> Any:
+        if samples > MAX_SAMPLES_PER_STEP:
+            raise InputError(f"{self.name}: one step may span at most {MAX_SAMPLES_PER_STEP:,} of the model's samples.")
+        for _ in range(samples):
+            state = self._advance(state, u)
+        return state
+
+    def reset(self, u: Array | None = None, *, seed: int = 0) -> Array:
+        u = self.u_nominal if u is None else np.asarray(u, dtype=float)
+        self._state, self._elapsed, self._received = self._rest(u), 0.0, np.zeros(len(u))
+        return self._observe(self._state, u)
+
+    def step(self, u: Array, dt: float) -> Array:
+        """Any `dt` will do: each sample sees the mean of its inputs, and outputs are interpolated between samples."""
+        if self._state is None:
+            self.reset()
+        u, state, received = np.asarray(u, dtype=float), self._state, self._received
+        elapsed = self._elapsed + dt / self.dt
+        with np.errstate(over="ignore", invalid="ignore"):
+            if whole := int(elapsed + 1e-9):
+                state = self._hold(self._advance(state, received + (1 - self._elapsed) * u), u, whole - 1)
+                elapsed = max(elapsed - whole, 0.0)
+                received = elapsed * u
+            else:
+                received = received + dt / self.dt * u
+            y = self._observe(state, u)
+            if elapsed > 1e-9:
+                y = y + elapsed * (self._observe(self._advance(state, received + (1 - elapsed) * u), u) - y)
+        if not np.isfinite(y).all():
+            raise ComputationError(f"{self.name}: the outputs are no longer finite. Check the inputs and the poles.")
+        self._state, self._elapsed, self._received = state, elapsed, received
+        return y
