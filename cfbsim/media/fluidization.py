@@ -1,0 +1,50 @@
+"""Particles in a rising gas."""
+
+from cfbsim.equations.dimensions import returns
+from cfbsim.media.algebra import Value, exp, log, maximum, sqrt
+
+GRAVITY = 9.80665  # m/s2
+_DILUTE = 0.05  # kg/m3; below about this concentration the wall's coefficient levels off
+
+
+def _archimedes(diameter: Value, particle_density: Value, gas_density: Value, viscosity: Value) -> Value:
+    weight = GRAVITY * diameter * diameter * diameter * (particle_density - gas_density)
+    return maximum(weight * gas_density / (viscosity * viscosity), 1e-30)
+
+
+@returns("m/s")
+def minimum_fluidization_velocity(
+    diameter: Value,
+    particle_density: Value,
+    gas_density: Value,
+    viscosity: Value,
+    sphericity: Value = 0.86,
+    voidage: Value = 0.44,
+) -> Value:
+    """The superficial velocity at which Ergun's (1952) pressure drop carries the bed's weight."""
+    inertial = 1.75 / (voidage * voidage * voidage * sphericity)
+    viscous = 150 * (1 - voidage) / (voidage * voidage * voidage * sphericity * sphericity)
+    archimedes = _archimedes(diameter, particle_density, gas_density, viscosity)
+    # This form of the quadratic's root loses no digits for fine particles.
+    reynolds = 2 * archimedes / (viscous + sqrt(viscous * viscous + 4 * inertial * archimedes))
+    return reynolds * viscosity / (gas_density * diameter)
+
+
+@returns("m/s")
+def terminal_velocity(
+    diameter: Value, particle_density: Value, gas_density: Value, viscosity: Value, sphericity: Value = 0.86
+) -> Value:
+    """Of one particle, by Haider and Levenspiel (1989), for sphericities of 0.5 to 1."""
+    archimedes = _archimedes(diameter, particle_density, gas_density, viscosity)
+    # Their dimensionless size and velocity, multiplied out, need no cube root.
+    reynolds = archimedes / (18 + (2.335 - 1.744 * sphericity) * sqrt(archimedes))
+    return reynolds * viscosity / (gas_density * diameter)
+
+
+@returns("W/(m2 K)")
+def wall_heat_transfer(concentration: Value) -> Value:
+    """From a furnace's suspension to its walls, radiation included, at a mean solids concentration c in kg/m3.
+
+    85 c^0.3 (Baskakov, Leckner and Breitholtz 2001), for circulating beds; rounded off so that it is smooth at zero.
+    """
+    return 85 * exp(0.15 * log(concentration * concentration + _DILUTE**2))

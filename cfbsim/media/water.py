@@ -1,0 +1,133 @@
+"""Water and steam by IAPWS-IF97, up to `MAX_PRESSURE`.
+
+Functions of pressure alone, or of pressure and temperature, are the standard's forward equations. Functions of pressure
+and enthalpy are polynomials fitted to those, which start from the saturation line: they are continuous across it, and
+much shorter than the standard's backward equations. States at one pressure share their coefficients.
+"""
+
+from cfbsim.equations.dimensions import returns
+from cfbsim.media import if97
+from cfbsim.media.algebra import Value, clip, horner, maximum, minimum, sqrt, where
+from cfbsim.media.coefficients import FITS, T_REFERENCE
+from cfbsim.media.gas import H2O
+
+MIN_PRESSURE = 611.213  # Pa, saturation at 0 degC
+MAX_PRESSURE = 16.5291643e6  # Pa, saturation at 350 degC, where region 3 begins
+CRITICAL_PRESSURE = 22.064e6  # Pa
+CRITICAL_TEMPERATURE = 647.096  # K
+T_COLDEST, T_HOTTEST = 273.15, 1500.0  # K; beyond them enthalpy goes on in a straight line
+
+# Add to an IF97 enthalpy to get the gas module's absolute one: the two agree for the ideal gas at 25 degC.
+FORMATION_OFFSET: float = FITS["gas"]["formation_enthalpy"][H2O] - if97.ideal_gas_enthalpy(T_REFERENCE)
+
+_COLD_HEAT_CAPACITY, _HOT_HEAT_CAPACITY = 4200.0, 2600.0  # J/(kg K)
+_MAX_SATURATED = 19e6  # Pa; regions 1 and 2 still follow the saturation line this far into region 3
+
+
+@returns("K")
+def saturation_temperature(p: Value) -> Value:
+    return if97.saturation_temperature(clip(p, MIN_PRESSURE, CRITICAL_PRESSURE))
+
+
+@returns("Pa")
+def saturation_pressure(T: Value) -> Value:
+    return if97.saturation_pressure(clip(T, T_COLDEST, CRITICAL_TEMPERATURE))
+
+
+def _saturated(p: Value) -> tuple[Value, Value]:
+    held = clip(p, MIN_PRESSURE, _MAX_SATURATED)
+    return held, if97.saturation_temperature(held)
+
+
+@returns("J/kg")
+def liquid_enthalpy(p: Value) -> Value:
+    """Of saturated water."""
+    return if97.region1_enthalpy(*_saturated(p))
+
+
+@returns("J/kg")
+def vapour_enthalpy(p: Value) -> Value:
+    """Of saturated steam."""
+    return if97.region2_enthalpy(*_saturated(p))
+
+
+@returns("kg/m3")
+def liquid_density(p: Value) -> Value:
+    """Of saturated water."""
+    return 1 / if97.region1_volume(*_saturated(p))
+
+
+@returns("kg/m3")
+def vapour_density(p: Value) -> Value:
+    """Of saturated steam."""
+    return 1 / if97.region2_volume(*_saturated(p))
+
+
+@returns("1")
+def quality(p: Value, h: Value) -> Value:
+    """The vapour's share of the mass: 0 for water, 1 for steam."""
+    liquid = liquid_enthalpy(p)
+    return clip((h - liquid) / (vapour_enthalpy(p) - liquid), 0.0, 1.0)
+
+
+@returns("J/kg")
+def subcooled_enthalpy(p: Value, T: Value) -> Value:
+    """`enthalpy` of what is known to be liquid, such as feedwater, at a third of the cost."""
+    held = clip(T, T_COLDEST, 623.15)
+    return if97.region1_enthalpy(p, held) + _COLD_HEAT_CAPACITY * (T - held)
+
+
+@returns("J/kg")
+def enthalpy(p: Value, T: Value) -> Value:
+    """Of water up to the saturation temperature, and of steam above it."""
+    boiling = if97.saturation_temperature(clip(p, MIN_PRESSURE, MAX_PRESSURE))
+    dry = where(p > MAX_PRESSURE, if97.region2_boundary(maximum(p, MAX_PRESSURE)), boiling)
+    steam = if97.region2_enthalpy(p, clip(T, dry, T_HOTTEST)) + _HOT_HEAT_CAPACITY * maximum(T - T_HOTTEST, 0.0)
+    return where(boiling >= T, subcooled_enthalpy(p, T), steam)
+
+
+class Isobar:
+    """The fitted properties at one pressure. Its methods without a fit give the fits' variables."""
+
+    MAX_SUPERHEAT = 2.2e6  # J/kg; beyond it temperature goes on in a straight line
+
+    def __init__(self, p: Value) -> None:
+        self.p = clip(p, MIN_PRESSURE, MAX_PRESSURE)
+        self.T = if97.saturation_temperature(self.p)
+        # From -1 to 1, stretched towards the critical point, where properties change fastest.
+        self.position = 1.0 - (sqrt(700.0 - self.T) - 8.766) / 5.947
+
+    def line(self, name: str) -> Value:
+        return horner(FITS["water"][name], self.position)
+
+    def surface(self, name: str, distance: Value) -> Value:
+        return horner([horner(row, self.position) for row in FITS["water"][name]], distance)
+
+    def subcooled(self, h: Value) -> tuple[Value, Value]:
+        """Enthalpy below saturation, and the same mapped onto 0 to 1."""
+        saturated = self.line("liquid_enthalpy")
+        below = maximum(saturated - h, 0.0)
+        return below, minimum(below / (saturated + 2e4), 1.0)
+
+    def superheated(self, h: Value) -> tuple[Value, Value]:
+        """Enthalpy above saturation, and the same mapped onto 1 to 0, stretched near saturation."""
+        above = maximum(h - self.line("vapour_enthalpy"), 0.0)
+        return above, 6e5 / (6e5 + minimum(above, self.MAX_SUPERHEAT))
+
+
+@returns("K")
+def temperature(p: Value, h: Value) -> Value:
+    """Of water, wet steam or superheated steam."""
+    isobar = Isobar(p)
+    below, coldness = isobar.subcooled(h)
+    above, nearness = isobar.superheated(h)
+    return isobar.T - below * isobar.surface("subcooling", coldness) + above * isobar.surface("superheat", nearness)
+
+
+@returns("kg/m3")
+def density(p: Value, h: Value) -> Value:
+    """Of water, of superheated steam, or of wet steam as a homogeneous mixture."""
+    held, boiling = _saturated(p)
+    T, x = temperature(p, h), quality(p, h)
+    liquid = if97.region1_volume(held, clip(T, T_COLDEST, boiling))
+    return 1 / (liquid + x * (if97.region2_volume(held, maximum(T, boiling)) - liquid))
