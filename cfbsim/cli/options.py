@@ -44,14 +44,9 @@ def open_plant(name: str, settings: list[str] | None = None, **options: Any) -> 
 
 def parse_steps(steps: list[str] | None) -> dict[str, list[Any]]:
     """--step options as the `inputs` of a run."""
-    from cfbsim.signals import Step
+    from cfbsim.signals.profiles import named_steps
 
-    changes: dict[str, list[Any]] = {}
-    for text in steps or ():
-        name, value = _assignment(text, "--step", "fuel_lhv=-10%@30min")
-        size, _, at = value.partition("@")
-        changes.setdefault(name, []).append(Step(size, at or 0.0))
-    return changes
+    return named_steps(steps or (), "--step")
 
 
 def split_names(text: str | None) -> list[str]:

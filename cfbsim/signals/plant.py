@@ -85,9 +85,10 @@ class Plant(ABC):
 
         With a table among the inputs, the run follows its rows unless `duration` or `dt` say otherwise.
         """
-        return self._run(make_schedule(self.inputs, self._times(duration, dt, inputs), inputs), seed)
+        return self._run(make_schedule(self.inputs, self.sample_times(duration, dt, inputs), inputs), seed)
 
-    def _times(self, duration: Span | None, dt: Span | None, inputs: Inputs) -> Array:
+    def sample_times(self, duration: Span | None, dt: Span | None, inputs: Inputs) -> Array:
+        """The times of a run's rows."""
         given = [inputs] if isinstance(inputs, Table) else (inputs or {}).values()
         parts = (part for entry in given for part in (entry if isinstance(entry, list | tuple) else [entry]))
         record = next((part for part in parts if isinstance(part, Table)), None)

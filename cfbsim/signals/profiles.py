@@ -6,6 +6,7 @@ A size is a number in the input's unit, text with its own unit (`"5t/h"`), or a 
 import math
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,18 @@ class Step(Profile):
 
     def change(self, time: Array, signal: Signal, start: float) -> Array:
         return _size(self.size, signal, start) * (time >= seconds(self.at, "step time") - 1e-9)
+
+
+def named_steps(texts: Iterable[str], what: str = "step") -> dict[str, list[Profile]]:
+    """Steps by signal, from text like `fuel_lhv=-10%@30min`."""
+    changes: dict[str, list[Profile]] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{what} {text}: write it like {what} fuel_lhv=-10%@30min.")
+        size, _, at = value.partition("@")
+        changes.setdefault(name, []).append(Step(size, at or 0.0))
+    return changes
 
 
 @dataclass(frozen=True)

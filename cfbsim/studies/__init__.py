@@ -1,1 +1,6 @@
 """Closed-loop runs and the studies built on them."""
+
+from cfbsim.studies.closed_loop import ClosedLoopRun, run_closed_loop
+from cfbsim.studies.design import Design, make_controller
+
+__all__ = ["ClosedLoopRun", "Design", "make_controller", "run_closed_loop"]

@@ -1,0 +1,69 @@
+"""The interface that every controller has."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from cfbsim.errors import unknown_name
+from cfbsim.signals import Plant, Signal
+from cfbsim.signals.table import Array
+from cfbsim.signals.units import positive_seconds
+
+
+def position(name: str, signals: Sequence[Signal], kind: str, where: str = "") -> int:
+    names = [signal.name for signal in signals]
+    if name not in names:
+        raise unknown_name(kind, name, names, where)
+    return names.index(name)
+
+
+def with_role(signals: Sequence[Signal], role: str) -> list[str]:
+    return [signal.name for signal in signals if signal.role == role]
+
+
+def setpoint_of(signal: Signal) -> float:
+    return signal.nominal if signal.setpoint is None else signal.setpoint
+
+
+class Controller(ABC):
+    """Turns measurements into inputs, once every `dt` seconds.
+
+    Arrays are whole plant vectors, in the order and units of `plant.inputs` and `plant.outputs`.
+    """
+
+    description = ""  # one sentence for reports
+    preview = 0  # how many samples of future inputs `step` can use
+    failures = 0  # safe moves taken since the reset, because no proper one was found
+
+    def __init__(self, plant: Plant, moves: Sequence[str], dt: float | str | None = None) -> None:
+        self.inputs, self.outputs = plant.inputs, plant.outputs
+        self.dt = positive_seconds(plant.dt if dt is None else dt, "dt")
+        self.moves = [position(name, plant.inputs, "input", plant.name) for name in moves]
+        self.setpoints: Array = np.array([setpoint_of(signal) for signal in plant.outputs])  # may change at any time
+
+    @abstractmethod
+    def reset(self, y: Array, u: Array) -> None:
+        """Take over, without a bump, a plant that has outputs `y` and inputs `u`."""
+
+    @abstractmethod
+    def step(self, y: Array, u: Array, ahead: Array | None = None) -> Array:
+        """A copy of `u` with new values at the positions `moves`.
+
+        `y` is measured now. `u` holds the disturbances as measured now, and the manipulated inputs as they were really
+        applied over the last sample. `ahead` has a row of inputs for each of the next `preview` samples.
+        """
+
+
+class Limits:
+    """The range of each input, and how far it can move in one sample."""
+
+    def __init__(self, signals: Sequence[Signal], dt: float) -> None:
+        self.low = np.array([signal.low for signal in signals], dtype=float)
+        self.high = np.array([signal.high for signal in signals], dtype=float)
+        self.reach = np.array([signal.rate * dt if signal.rate else math.inf for signal in signals], dtype=float)
+
+    def apply(self, wanted: Array, previous: Array) -> Array:
+        reachable = np.minimum(np.maximum(wanted, previous - self.reach), previous + self.reach)
+        return np.minimum(np.maximum(reachable, self.low), self.high)

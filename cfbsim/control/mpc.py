@@ -1,0 +1,226 @@
+"""Offset-free linear model predictive control."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cfbsim.control.controller import Controller, Limits, position, with_role
+from cfbsim.control.estimator import OffsetFreeEstimator
+from cfbsim.control.prediction import Prediction, interpolation, knot_samples, roll_out
+from cfbsim.control.qp import ParametricQP
+from cfbsim.control.settings import MPCSettings
+from cfbsim.errors import InputError
+from cfbsim.models import LinearModel
+from cfbsim.signals import Plant, Signal
+from cfbsim.signals.settings import check_settings
+from cfbsim.signals.table import Array
+from cfbsim.signals.units import convert
+
+MAX_PLANNED_VALUES = 1000
+HORIZON = 60
+# Defaults, as shares of each signal's scale.
+MOVE_WEIGHT, REST_WEIGHT = 1.0, 0.1
+DRIFT = {"disturbance": 0.1, "manipulated": 0.01, "controlled": 0.01}
+LEAST_NOISE = 0.005
+
+
+def measured_disturbances(plant: Plant, chosen: bool | Sequence[str]) -> list[str]:
+    """The inputs that a `feedforward` setting names: all disturbances, none, or those listed."""
+    disturbances = [signal for signal in plant.inputs if signal.role == "disturbance"]
+    if isinstance(chosen, bool):
+        return [signal.name for signal in disturbances if chosen]
+    return [disturbances[position(name, disturbances, "disturbance", "feedforward")].name for name in chosen]
+
+
+def _scales(signals: Sequence[Signal]) -> Array:
+    return np.array([signal.typical_change for signal in signals])
+
+
+def _by_name(given: Mapping[str, float], signals: Sequence[Signal], defaults: Sequence[float], key: str) -> Array:
+    values = np.array(defaults, dtype=float)
+    for name, value in given.items():
+        values[position(name, signals, "signal", f"MPC {key}")] = value
+    return values
+
+
+class MPC(Controller):
+    """Moves the plant's manipulated inputs to hold its controlled outputs, as far as `model` has them by name.
+
+    It runs at the model's sample time, and `settings` are the keys of an MPC in a control file. A subclass adds terms
+    in `formulate`; those may use `extra_parameters` numbers, which it writes to `extra` before each step.
+    """
+
+    extra_parameters = 0
+
+    def __init__(self, plant: Plant, model: Plant, **settings: Any) -> None:
+        self.settings = check_settings(MPCSettings, settings, "MPC")
+        if not isinstance(model, LinearModel):
+            raise InputError(f"{model.name}: MPC needs a linear model, such as one from n4sid, arx or process.")
+        for name in model.input_names:
+            position(name, plant.inputs, "input", f"{model.name} does not match {plant.name}")
+        moved = [name for name in with_role(plant.inputs, "manipulated") if name in model.input_names]
+        held = [name for name in with_role(plant.outputs, "controlled") if name in model.output_names]
+        if not moved or not held:
+            raise InputError(
+                f"{model.name} needs a manipulated input and a controlled output of {plant.name}, under the same "
+                f"names. It has {', '.join(model.input_names)} -> {', '.join(model.output_names)}."
+            )
+        super().__init__(plant, moved, model.dt)
+        self.model, self.preview = model, self.settings.preview
+        self.feedforward = [
+            n for n in measured_disturbances(plant, self.settings.feedforward) if n in model.input_names
+        ]
+        self.moved, self.held = [plant.signal(name) for name in moved], [plant.signal(name) for name in held]
+        self._held = np.array([plant.output_names.index(name) for name in held])
+        self._known = np.array([plant.input_names.index(name) for name in moved + self.feedforward])
+        self._moves, self._limits = np.array(self.moves), Limits(self.moved, self.dt)
+        self._u_nominal = np.array([plant.inputs[index].nominal for index in self._known])
+        self._y_nominal = np.array([signal.nominal for signal in self.held])
+        self._u_scale, self._y_scale = _scales([plant.inputs[index] for index in self._known]), _scales(self.held)
+        self._build_estimator(plant, model)
+        self._build_problem()
+        self.reset(np.array([signal.nominal for signal in plant.outputs]), plant.input_vector())
+
+    def _build_estimator(self, plant: Plant, model: LinearModel) -> None:
+        """The model is taken to the plant's units, then to shares of each signal's scale."""
+        from scipy.linalg import block_diag
+
+        known = [plant.inputs[index].name for index in self._known]
+        inputs = [plant.signal(name) for name in known + [name for name in model.input_names if name not in known]]
+        columns = [model.input_names.index(signal.name) for signal in inputs]
+        rows = [model.output_names.index(signal.name) for signal in self.held]
+        into, out_of = (np.array([_scale_in(model, signal) for signal in part]) for part in (inputs, self.held))
+        form = model.to_state_space()
+        A, B, C = form.A, form.B[:, columns] * into, form.C[rows] / out_of[:, None]
+        D = form.D[np.ix_(rows, columns)] * into / out_of[:, None]
+        if D.any():  # what acts at once is first measured a sample later
+            A, B, C = block_diag(A, np.zeros((len(D), len(D)))), np.vstack([B, D]), np.hstack([C, np.eye(len(D))])
+        size = np.linalg.norm(B, axis=1)
+        size = np.clip(size, 1e-3 * size.max(initial=0), None) if size.any() else np.ones(len(A))
+        A, B, C = A * size / size[:, None], B / size[:, None], C * size
+        self._gain = C @ np.linalg.lstsq(np.eye(len(A)) * (1 + 1e-9) - A, B[:, : len(self.moved)], rcond=None)[0]
+        signals = inputs + self.held
+        usual = [DRIFT[signal.role] for signal in signals]
+        drift = _by_name(self.settings.drift, signals, usual, "drift")
+        noise = np.maximum(np.array([signal.noise for signal in self.held]) / self._y_scale, LEAST_NOISE)
+        self._estimator = OffsetFreeEstimator(A, B, C, drift[: len(inputs)], drift[len(inputs) :], noise)
+        self._estimator.B = self._estimator.B[:, : len(known)]
+        update, order = self._estimator.update_matrix(), len(self._estimator.A)
+        update[:, order:] /= np.concatenate([self._u_scale, self._y_scale])
+        offset = -update[:, order:] @ np.concatenate([self._u_nominal, self._y_nominal])
+        self._update = np.column_stack([update, offset])
+
+    def _build_problem(self) -> None:
+        horizon, count, estimator = self.settings.horizon or HORIZON, len(self.moved), self._estimator
+        self.knots = knot_samples(horizon, self.settings.moves)
+        if len(self.knots) * count > MAX_PLANNED_VALUES:
+            raise InputError(f"MPC: moves times inputs is past the limit of {MAX_PLANNED_VALUES}. Lower `moves`.")
+        measured = len(self.feedforward)
+        sizes = [len(self.knots) * count, len(estimator.A), count + measured, self.preview * measured]
+        sizes += [len(self.held), count, self.extra_parameters, 1]
+        edges = np.cumsum(sizes)
+        plan, state, known, ahead, setpoints, targets, extra, (one,) = np.split(np.eye(edges[-1]), edges[:-1])
+        self._parameters = np.zeros(edges[-1] - sizes[0])
+        self._places = [
+            slice(start, stop) for start, stop in zip(edges[:-2] - sizes[0], edges[1:-1] - sizes[0], strict=True)
+        ]
+        self._parameters[-1] = 1.0
+        nominal, scale = self._u_nominal[:count], self._u_scale[:count]
+        self.targets[:] = nominal
+
+        shares = np.tensordot(interpolation(horizon, self.knots), plan.reshape(len(self.knots), count, -1), 1)
+        u = shares * scale[:, None] + np.outer(nominal, one)
+        future = np.concatenate([known[count:], ahead]).reshape(self.preview + 1, measured, len(one))
+        inputs = np.concatenate([u, future[np.minimum(np.arange(horizon), self.preview)]], axis=1)
+        scaled = (inputs - np.outer(self._u_nominal, one)) / self._u_scale[:, None]
+        y = roll_out(estimator.A, estimator.B, estimator.C, state, scaled) * self._y_scale[:, None]
+        moves = np.diff(u, axis=0, prepend=known[None, :count])
+        low, high = (
+            np.tile((edge - nominal) / scale, len(self.knots)) for edge in (self._limits.low, self._limits.high)
+        )
+        self.problem = ParametricQP(low, high, len(self._parameters))
+        self.formulate(
+            self.problem, Prediction(u, moves, y + np.outer(self._y_nominal, one), setpoints, targets, extra, one)
+        )
+
+    @property
+    def targets(self) -> Array:
+        """Where the moved inputs should rest, as far as the set points leave a choice. May change at any time."""
+        return self._parameters[self._places[4]]
+
+    @property
+    def extra(self) -> Array:
+        return self._parameters[self._places[5]]
+
+    def formulate(self, problem: ParametricQP, future: Prediction) -> None:
+        """The cost and the limits, besides each input's range."""
+        from scipy.linalg import null_space
+
+        settings, moved, held = self.settings, self.moved, self.held
+        u_scale, y_scale = _scales(moved), _scales(held)
+        weights = _by_name(settings.weights, held, [0.0 if signal.band else 1.0 for signal in held], "weights")
+        problem.penalise(future.y[1:] - future.setpoints, weights / y_scale)
+        move_weights = _by_name(settings.move_weights, moved, [MOVE_WEIGHT] * len(moved), "move_weights")
+        problem.penalise(future.moves, move_weights / u_scale)
+        # Only the input directions that no set point needs are drawn to their targets, so that this costs no offset.
+        rest = _by_name(settings.rest_weights, moved, [REST_WEIGHT] * len(moved), "rest_weights")
+        spare = null_space(self._gain[weights > 0] / rest) if weights.any() else np.eye(len(moved))
+        problem.penalise((spare.T * rest / u_scale) @ (future.u - future.targets))
+
+        reach = self._limits.reach / u_scale
+        problem.limit(future.moves[self.knots] / u_scale[:, None], -reach, reach)
+        low, high = np.array([signal.band or (signal.low, signal.high) for signal in held]).T / y_scale
+        problem.limit(future.y[1:] / y_scale[:, None], low, high, weight=settings.band_weight)
+
+    def reset(self, y: Array, u: Array) -> None:
+        known = u[self._known]
+        scaled = (y[self._held] - self._y_nominal) / self._y_scale, (known - self._u_nominal) / self._u_scale
+        self._memory = np.concatenate([self._estimator.at_rest(*scaled), known, y[self._held], [1.0]])
+        self.failures = 0
+        self.problem.restart()
+
+    def _estimate(self, y: Array, known: Array) -> Array:
+        """The state now. A signal that is missing (NaN) is replaced: an output by its forecast, an input by its last."""
+        memory, order, count = self._memory, len(self._update), len(self.moved)
+        last, readings = memory[order : order + len(known)], memory[order + len(known) : -1]
+        if not np.isfinite(y.sum() + known.sum()):
+            known[:] = np.where(np.isfinite(known), known, last)
+            model, scaled = self._estimator, (np.append(known[:count], last[count:]) - self._u_nominal) / self._u_scale
+            forecast = self._y_nominal + self._y_scale * (model.C @ (model.A @ memory[:order] + model.B @ scaled))
+            y = np.where(np.isfinite(y), y, forecast)
+        last[:count], readings[:] = known[:count], y
+        memory[:order] = state = self._update @ memory
+        last[:] = known
+        return state
+
+    def step(self, y: Array, u: Array, ahead: Array | None = None) -> Array:
+        known, count = u[self._known], len(self.moved)
+        parameters, (state, now, coming, setpoints, _, _) = self._parameters, self._places
+        parameters[state] = self._estimate(y[self._held], known)
+        parameters[now], parameters[setpoints] = known, self.setpoints[self._held]
+        if self.preview:
+            future = np.tile(known[count:], self.preview) if ahead is None else ahead[:, self._known[count:]].ravel()
+            parameters[coming] = future
+        plan = self.problem.solve(parameters)
+        if plan is None:
+            self.failures += 1
+            wanted = self.safe_move(known[:count])
+        else:
+            wanted = self._u_nominal[:count] + self._u_scale[:count] * plan[:count]
+        result = u.copy()
+        result[self._moves] = self._limits.apply(wanted, known[:count])
+        return result
+
+    def safe_move(self, applied: Array) -> Array:
+        """The moved inputs when the problem has no solution: they stay where they are, within their ranges."""
+        return applied
+
+
+def _scale_in(model: Plant, signal: Signal) -> float:
+    """A plant signal's scale, in the unit that the model has it in."""
+    unit = model.signal(signal.name).unit
+    try:
+        return convert(signal.typical_change, signal.unit or unit, unit or signal.unit, difference=True)
+    except InputError as error:
+        raise InputError(f"{model.name}, signal {signal.name}: {error}") from None

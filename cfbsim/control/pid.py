@@ -1,0 +1,120 @@
+"""PID loops with feedforward, anti-windup and bumpless transfer."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cfbsim.control.controller import Controller, position
+from cfbsim.errors import InputError
+from cfbsim.signals import Plant
+from cfbsim.signals.table import Array
+
+DERIVATIVE_FILTER = 8.0  # the derivative is filtered with the time constant td / 8
+
+
+@dataclass
+class Loop:
+    """input = gain (e + integral of e / ti - td d(output)/dt) + feedforward, with e = set point - output.
+
+    `gain` is in the input's unit per output unit, and negative where more input lowers the output. Times are in
+    seconds; `ti = 0` turns the integral off. `gain`, `ti`, `td` and `automatic` may change while running, with no bump.
+    """
+
+    input: str
+    output: str | None = None  # None: feedforward alone, as in ratio control
+    gain: float = 0.0
+    ti: float = 0.0
+    td: float = 0.0
+    deadband: float | None = None  # errors up to this size are ignored; None takes the output's band, if it has one
+    feedforward: Mapping[str, float] = field(default_factory=dict)  # input change per unit of each named signal
+    lead: float = 0.0  # the feedforward passes through (lead s + 1) / (lag s + 1)
+    lag: float = 0.0
+    automatic: bool = True  # when False, the loop leaves its input alone and follows it
+
+
+class _RunningLoop:
+    """One loop's memory. It works on plain floats, which is several times faster than on short arrays."""
+
+    def __init__(self, loop: Loop, plant: Plant, dt: float) -> None:
+        self.loop, self.dt = loop, dt
+        self.input = position(loop.input, plant.inputs, "input", plant.name)
+        self.signal = plant.inputs[self.input]
+        self.output = None if loop.output is None else position(loop.output, plant.outputs, "output", plant.name)
+        self.band = None if self.output is None else plant.outputs[self.output].band
+        self.sources = [
+            (position(name, plant.inputs + plant.outputs, "signal", f"feedforward to {loop.input}"), gain)
+            for name, gain in loop.feedforward.items()
+        ]
+        self.offset = len(plant.inputs)
+        self.integral = self.wanted = self.error = self.slope = self.reading = self.lagged = 0.0
+        self.tuning = (loop.gain, loop.td)
+        self.following = True
+
+    def _error(self, reading: float, setpoint: float) -> float:
+        width = self.loop.deadband
+        low, high = self.band if width is None and self.band else (setpoint - (width or 0), setpoint + (width or 0))
+        return min(max(reading, low), high) - reading
+
+    def _feedforward(self, values: list[float]) -> float:
+        if not self.sources:
+            return 0.0
+        static = sum(gain * values[index] for index, gain in self.sources)
+        if self.following:
+            self.lagged = static
+        change = (static - self.lagged) * self.dt / (self.loop.lag + self.dt)
+        self.lagged += change
+        return self.lagged + self.loop.lead * change / self.dt
+
+    def step(self, values: list[float], setpoints: list[float]) -> float:
+        """The new input. `values` holds the plant's inputs, then its outputs."""
+        loop, dt, applied = self.loop, self.dt, values[self.input]
+        reading = 0.0 if self.output is None else values[self.offset + self.output]
+        if not loop.automatic or not math.isfinite(reading + sum(values[index] for index, _ in self.sources)):
+            self.following = True
+            return applied
+        error = 0.0 if self.output is None else self._error(reading, setpoints[self.output])
+        forward = self._feedforward(values)
+        if self.following:
+            self.slope, self.following = 0.0, False
+            self.integral = applied - loop.gain * error - forward
+        else:
+            if self.tuning != (loop.gain, loop.td):
+                gain, td = self.tuning
+                self.integral += (gain - loop.gain) * self.error - (gain * td - loop.gain * loop.td) * self.slope
+            if loop.ti:  # anti-windup: what the actuator did not deliver bleeds out of the integral
+                self.integral += min(1.0, dt / loop.ti) * (applied - self.wanted)
+            self.slope += (reading - self.reading - self.slope * dt) / (loop.td / DERIVATIVE_FILTER + dt)
+        if loop.ti:
+            self.integral += loop.gain * dt / loop.ti * error
+        self.reading, self.error, self.tuning = reading, error, (loop.gain, loop.td)
+        self.wanted = self.integral + loop.gain * (error - loop.td * self.slope) + forward
+        reach = self.signal.rate * dt
+        return min(max(min(max(self.wanted, applied - reach), applied + reach), self.signal.low), self.signal.high)
+
+
+class PID(Controller):
+    """Single loops, worked in order: one may take feedforward from an input that an earlier one has just moved."""
+
+    def __init__(self, plant: Plant, loops: Sequence[Loop], dt: float | str | None = None) -> None:
+        super().__init__(plant, [loop.input for loop in loops], dt)
+        if len(set(self.moves)) < len(loops):
+            raise InputError("two loops move the same input. Give each loop its own.")
+        self.loops = {loop.input: loop for loop in loops}
+        self._running = [_RunningLoop(loop, plant, self.dt) for loop in loops]
+
+    def reset(self, y: Array, u: Array) -> None:
+        for running in self._running:
+            running.following = True
+        values, setpoints = u.tolist() + y.tolist(), self.setpoints.tolist()
+        for running in self._running:  # one step fills the memory; its move is taken back
+            running.step(values, setpoints)
+            running.integral += values[running.input] - running.wanted
+            running.wanted = values[running.input]
+
+    def step(self, y: Array, u: Array, ahead: Array | None = None) -> Array:
+        values, setpoints = u.tolist() + y.tolist(), self.setpoints.tolist()
+        for running in self._running:
+            values[running.input] = running.step(values, setpoints)
+        return np.array(values[: len(u)])

@@ -1,0 +1,192 @@
+"""The control file: its schema, and how it overrides a plant's own settings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from cfbsim.control.controller import position
+from cfbsim.errors import InputError
+from cfbsim.signals import Plant, Signal
+from cfbsim.signals.files import PathLike, check_version, read_toml
+from cfbsim.signals.settings import Settings, check_settings
+from cfbsim.signals.signal import Role
+from cfbsim.signals.units import quantity, seconds
+
+FORMAT_VERSION = 1
+Control = PathLike | Mapping[str, Any] | None
+Value = Annotated[float, Field(strict=True)] | str  # a number in the signal's unit, or text with its own
+Time = Annotated[float, BeforeValidator(seconds), Field(ge=0)]
+Span = Annotated[float, BeforeValidator(seconds), Field(gt=0)]
+Weight = Annotated[float, Field(ge=0, le=1e9)]
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+
+
+class SignalSettings(Settings):
+    role: Role | None = None
+    low: Value | None = None
+    high: Value | None = None
+    rate: Value | None = None
+    setpoint: Value | None = None
+    band: tuple[Value, Value] | None = None
+    tolerance: Value | None = None  # a band this far on each side of the set point
+    scale: Value | None = None
+    noise: Value | None = None
+    filter: Time | None = None
+
+
+class NoiseSettings(Settings):
+    size: Value
+    time_constant: Span
+
+
+class ScenarioSettings(Settings):
+    duration: Span | None = None  # counted from the first step
+    steps: list[str] = Field(default_factory=list)  # as --step takes them
+    noise: dict[str, NoiseSettings] = Field(default_factory=dict)  # coloured noise on disturbances
+
+
+class TuningSettings(ScenarioSettings):
+    weights: dict[str, Weight] = Field(default_factory=dict)
+    move_weight: Weight = 0.3
+
+
+class IdentificationSettings(Settings):
+    runs: int = Field(10, ge=2, le=1000)
+    duration: Span | None = None
+    hold: Span | None = None
+    sizes: dict[str, Value] = Field(default_factory=dict)
+    order: int | None = Field(None, ge=1, le=200)
+
+
+class ReferenceSettings(Settings):
+    """A paper's results, shown beside ours."""
+
+    source: str
+    order: int | None = Field(None, ge=1, le=200)  # of the paper's model
+    std: dict[str, dict[str, Positive]] = Field(default_factory=dict)  # by controller, then signal
+    note: str = ""
+
+
+class LoopSettings(Settings):
+    output: str | None = None
+    gain: float | None = None
+    ti: Time | None = None
+    td: Time = 0.0
+    deadband: Weight | None = None
+    feedforward: dict[str, float] = Field(default_factory=dict)
+    lead: Time = 0.0
+    lag: Time = 0.0
+
+
+class PIDSettings(Settings):
+    description: str = ""
+    loops: dict[str, LoopSettings] = Field(default_factory=dict)  # by the input that each moves
+    feedforward: bool | list[str] = False  # disturbances to design feedforward from, for loops that have no gain yet
+
+
+class MPCSettings(Settings):
+    description: str = ""
+    horizon: int | None = Field(None, ge=1, le=1000)
+    moves: int = Field(8, ge=1, le=200)
+    weights: dict[str, Weight] = Field(default_factory=dict)
+    move_weights: dict[str, Positive] = Field(default_factory=dict)
+    rest_weights: dict[str, Positive] = Field(default_factory=dict)
+    band_weight: Positive = 10.0
+    drift: dict[str, Positive] = Field(default_factory=dict)
+    feedforward: bool | list[str] = False
+    preview: int = Field(0, ge=0, le=1000)
+
+
+class ControlSettings(Settings):
+    format_version: int = FORMAT_VERSION
+    dt: Span | None = None
+    compare: list[str] | None = None  # the controllers to compare; the first is the baseline
+    signals: dict[str, SignalSettings] = Field(default_factory=dict)
+    scenario: ScenarioSettings = ScenarioSettings()
+    tuning: TuningSettings = TuningSettings()
+    identification: IdentificationSettings = IdentificationSettings()
+    controllers: dict[str, dict[str, Any]] = Field(default_factory=dict)  # each is checked by its kind's schema
+    reference: ReferenceSettings | None = None
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key. A new pairing replaces all the loops, whose gains would no longer apply."""
+    result = dict(base)
+    for key, value in changes.items():
+        old = result.get(key)
+        both = isinstance(old, Mapping) and isinstance(value, Mapping)
+        result[key] = merged(old, value) if both and not (key == "loops" and _repaired(old, value)) else value  # type: ignore[arg-type]
+    return result
+
+
+def _repaired(old: Any, new: Mapping[str, Any]) -> bool:
+    outputs = {name: loop["output"] for name, loop in new.items() if isinstance(loop, Mapping) and "output" in loop}
+    return any(name in old and output != old[name].get("output") for name, output in outputs.items())
+
+
+def source_of(plant: Plant, control: Control) -> str:
+    """What to call the settings in a message."""
+    return f"control settings of {plant.name}" if control is None or isinstance(control, Mapping) else str(control)
+
+
+def configure(plant: Plant, control: Control = None) -> Plant:
+    """A copy of the plant, at rest, with a control file (or the same data as a mapping) laid over its own settings.
+
+    Its signals carry the roles, limits and set points; each output's `nominal` is its value at the operating point.
+    """
+    source = source_of(plant, control)
+    changes = control if isinstance(control, Mapping) else {} if control is None else read_toml(control)
+    check_version(source, changes.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    data = merged(plant.control, changes)
+    settings = check_settings(ControlSettings, data, source)
+    result = plant.copy()
+    at_rest = zip(plant.outputs, result.reset().tolist(), strict=True)
+    signals = [*plant.inputs, *(replace(signal, nominal=value) for signal, value in at_rest)]
+    count = len(plant.inputs)
+    for name, entry in settings.signals.items():
+        index = position(name, signals, "signal", source)
+        try:
+            signals[index] = _overridden(signals[index], entry, is_input=index < count)
+        except InputError as error:
+            raise InputError(f"{source}: signals.{name}: {error}") from None
+    result.inputs, result.outputs = tuple(signals[:count]), tuple(signals[count:])
+    result.control, result.dt = data, settings.dt or plant.dt
+    return result
+
+
+def _overridden(signal: Signal, entry: SignalSettings, *, is_input: bool) -> Signal:
+    given = entry.model_dump(exclude_none=True)
+    roles = ("manipulated", "disturbance") if is_input else ("controlled", "measured")
+    if given.get("role", roles[0]) not in roles:
+        raise InputError(f"an {'input' if is_input else 'output'}'s role is '{roles[0]}' or '{roles[1]}'.")
+    if wrong := given.keys() & ({"setpoint", "band", "tolerance"} if is_input else {"rate"}):
+        raise InputError(f"only an {'output' if is_input else 'input'} has a {min(wrong)}.")
+    for key in given.keys() & {"low", "high", "setpoint"}:
+        given[key] = quantity(given[key], signal.unit, what=key)
+    for key in given.keys() & {"rate", "tolerance", "scale", "noise"}:
+        unit = f"({signal.unit or 1})/s" if key == "rate" else signal.unit
+        given[key] = quantity(given[key], unit, what=key, difference=True)
+        if given[key] < 0 or (given[key] == 0 and key in ("rate", "scale")):
+            raise InputError(f"{key} must be above zero.")
+    if given.keys() & {"setpoint", "band", "tolerance"}:
+        given.setdefault("role", "controlled")
+        given["band"] = _band(signal, given)
+    result = replace(signal, **given)
+    if result.low >= result.high:
+        raise InputError(f"low ({result.low:g}) must be under high ({result.high:g}).")
+    if is_input or result.setpoint is not None:
+        result.check_range(result.nominal if is_input else result.setpoint or 0.0)
+    return result
+
+
+def _band(signal: Signal, given: dict[str, Any]) -> tuple[float, float] | None:
+    width = given.pop("tolerance", 0.0)
+    if "band" in given:
+        low, high = (quantity(edge, signal.unit, what="band") for edge in given["band"])
+        if low >= high:
+            raise InputError("write the band as [low, high].")
+        return low, high
+    centre = given.get("setpoint", signal.nominal if signal.setpoint is None else signal.setpoint)
+    return (centre - width, centre + width) if width else None

@@ -1,0 +1,150 @@
+"""Ready controllers, by name, for any plant."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from cfbsim.control import Controller, configure
+from cfbsim.control.controller import with_role
+from cfbsim.control.pairing import StepTests, step_tests
+from cfbsim.control.settings import Control, ControlSettings, IdentificationSettings, merged, source_of
+from cfbsim.errors import InputError, unknown_name
+from cfbsim.models import Model, load_model
+from cfbsim.signals import MultiLevel, Plant, Table
+from cfbsim.signals.files import PathLike
+from cfbsim.signals.settings import check_settings
+from cfbsim.studies.excitation import excitation_runs, identify_plant
+from cfbsim.studies.kinds import Kind, find_kind
+from cfbsim.studies.scenario import Scenario, changes_in, make_scenario
+from cfbsim.studies.tuning import TUNING_SEED, Entry, Objective
+
+STANDARD: dict[str, Entry] = {
+    "pi": {"kind": "pid", "description": "PI loops."},
+    "pi_ff": {"kind": "pid", "feedforward": True, "description": "PI loops with feedforward of the disturbances."},
+    "mpc": {"kind": "mpc", "description": "MPC that measures no disturbance."},
+    "ffmpc": {"kind": "mpc", "feedforward": True, "description": "MPC with feedforward of the disturbances."},
+}
+
+
+class Design:
+    """The controllers of one plant, and the experiments behind them, each of which is run at most once.
+
+    `plant` here is the configured copy (see `configure`), which is the one to run the controllers on. `model`, if
+    given, replaces the identified one. `seed` sets the excitation runs.
+    """
+
+    def __init__(
+        self, plant: Plant, control: Control = None, *, model: Model | PathLike | None = None, seed: int = 0
+    ) -> None:
+        self.plant, self.seed, self.source = configure(plant, control), seed, source_of(plant, control)
+        self.settings = check_settings(ControlSettings, self.plant.control, self.source)
+        for role, signals in (("manipulated", self.plant.inputs), ("controlled", self.plant.outputs)):
+            if not with_role(signals, role):
+                raise InputError(
+                    f"{plant.name} has no {role} signal. In a control file (--control), write "
+                    f'role = "{role}" under [signals.NAME].'
+                )
+        self.given_model = load_model(model) if isinstance(model, str | os.PathLike) else model
+        self.entries: dict[str, Entry] = merged(STANDARD, self.settings.controllers)
+        self._completed: dict[str, Entry] = {}
+        for name in self.entries:
+            self._checked(name)
+
+    @property
+    def names(self) -> list[str]:
+        """The controllers to compare. Those with feedforward need a disturbance to measure."""
+        if self.settings.compare:
+            return self.settings.compare
+        disturbed = with_role(self.plant.inputs, "disturbance")
+        return [name for name, entry in self.entries.items() if disturbed or not entry.get("feedforward")]
+
+    @cached_property
+    def step_tests(self) -> StepTests:
+        return step_tests(self.plant)
+
+    @cached_property
+    def duration(self) -> float:
+        """How long a step is watched for."""
+        dt = self.plant.dt
+        return self.settings.scenario.duration or dt * max(240, round(8 * self.step_tests.response_time / dt))
+
+    @cached_property
+    def experiments(self) -> IdentificationSettings:
+        """The identification settings, with the defaults filled in."""
+        given = self.settings.identification
+        sizes = {s.name: s.typical_change for s in self.plant.inputs if s.role == "manipulated" or not given.sizes}
+        hold = given.hold or self.step_tests.response_time / 2
+        filled = {"sizes": sizes | given.sizes, "hold": hold, "duration": given.duration or 2 * self.duration}
+        return given.model_copy(update=filled)
+
+    @cached_property
+    def runs(self) -> list[Table]:
+        return excitation_runs(self.plant, self.experiments, self.seed)
+
+    @cached_property
+    def model(self) -> Model:
+        return self.given_model or self.identified(self.experiments.order)
+
+    def identified(self, order: int | None) -> Model:
+        return identify_plant(self.plant, self.runs, list(self.experiments.sizes), order)
+
+    @cached_property
+    def tuning_scenario(self) -> Scenario:
+        """From the control file, or else random levels on every disturbance and a load on every manipulated input."""
+        changes: dict[str, Any] = changes_in(self.settings.tuning, TUNING_SEED)
+        duration = self.settings.tuning.duration
+        if not changes:
+            duration = duration or 2 * self.duration
+            share = 0.3 if with_role(self.plant.inputs, "disturbance") else 1.0
+            for signal in self.plant.inputs:
+                size = signal.typical_change * (share if signal.role == "manipulated" else 1.0)
+                size = min(size, signal.high - signal.nominal, signal.nominal - signal.low)
+                changes[signal.name] = MultiLevel(size, duration / 4, levels=4, seed=TUNING_SEED)
+        return make_scenario(self.plant, changes, duration, self.duration)
+
+    def objective(self, kind: Kind) -> Objective:
+        return Objective(self.plant, self.tuning_scenario, self.settings.tuning, kind.build)
+
+    def _checked(self, name: str) -> tuple[Kind, Entry]:
+        if name not in self.entries:
+            raise unknown_name("controller", name, self.entries, self.source)
+        entry, where = dict(self.entries[name]), f"{self.source}, controllers.{name}"
+        kind = find_kind(str(entry.pop("kind", "pid" if "loops" in entry else "mpc")), self, where)
+        return kind, check_settings(kind.schema, entry, where).model_dump(exclude_none=True)
+
+    def entry(self, name: str) -> Entry:
+        """A controller's full settings, with whatever the control file left open designed."""
+        if name not in self._completed:
+            kind, entry = self._checked(name)
+            self._completed[name] = kind.completed(entry)
+        return self._completed[name]
+
+    def controller(self, name: str) -> Controller:
+        """A new controller each time."""
+        kind, _ = self._checked(name)
+        try:
+            controller = kind.build(self.entry(name))
+        except InputError as error:
+            raise InputError(f"{self.source}, controllers.{name}: {error}") from None
+        controller.description = self.entry(name).get("description", "")
+        return controller
+
+    def tune(self, name: str, rounds: int = 20) -> tuple[float, float]:
+        """Optimise a controller on the tuning scenario, keep the result, and return the cost before and after."""
+        kind, entry = self._checked(name)[0], self.entry(name)
+        objective = self.objective(kind)
+        self._completed[name] = objective.optimise(entry, kind.knobs(entry), rounds)
+        return objective.cost(entry), objective.cost(self._completed[name])
+
+
+def make_controller(
+    plant: Plant,
+    name: str = "pi",
+    control: Mapping[str, Any] | PathLike | None = None,
+    *,
+    model: Model | PathLike | None = None,
+    seed: int = 0,
+) -> Controller:
+    """`pi`, `pi_ff`, `mpc`, `ffmpc`, or any other controller that the plant's control settings name."""
+    return Design(plant, control, model=model, seed=seed).controller(name)

@@ -1,0 +1,41 @@
+"""Open-loop experiments on a plant, and the N4SID model that they give."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cfbsim.control.controller import Limits, position
+from cfbsim.control.settings import IdentificationSettings
+from cfbsim.models import Model
+from cfbsim.signals import MultiLevel, Plant, Table, measured
+from cfbsim.signals.progress import progress
+
+HOLD_FACTORS = (0.25, 1.0, 4.0)  # runs take turns, so that fast and slow dynamics both show
+
+
+def excitation_runs(plant: Plant, settings: IdentificationSettings, seed: int = 0) -> list[Table]:
+    """Independent multi-level signals on the inputs in `settings.sizes`, within their limits, as the sensors saw it."""
+    assert settings.duration and settings.hold
+    time = plant.sample_times(settings.duration, plant.dt, None)
+    limits, start = Limits(plant.inputs, plant.dt), plant.input_vector()
+    runs = []
+    for run in progress(range(settings.runs), f"Exciting {plant.name}"):
+        run_seed = int(np.random.SeedSequence([seed, run]).generate_state(1)[0])
+        hold = plant.dt * max(1, round(settings.hold * HOLD_FACTORS[run % len(HOLD_FACTORS)] / plant.dt))
+        u = np.tile(start, (len(time), 1))
+        for name, size in settings.sizes.items():
+            index = position(name, plant.inputs, "input", "identification.sizes")
+            u[1:, index] += MultiLevel(size, hold, seed=run_seed).change(time[:-1], plant.inputs[index], start[index])
+        for k in range(1, len(u)):
+            u[k] = limits.apply(u[k], u[k - 1])
+        true = plant.simulate(settings.duration, inputs=dict(zip(plant.input_names, u.T, strict=True)), seed=run_seed)
+        runs.append(measured(true, plant.outputs, run_seed))
+    return runs
+
+
+def identify_plant(plant: Plant, runs: Sequence[Table], inputs: Sequence[str], order: int | None = None) -> Model:
+    from cfbsim.ident import identify
+
+    outputs = [signal for signal in plant.outputs if signal.role == "controlled"]
+    signals = [plant.signal(name) for name in inputs]
+    return identify(list(runs), inputs=signals, outputs=outputs, method="n4sid", order=order, feedthrough=False)

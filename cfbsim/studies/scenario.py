@@ -1,0 +1,75 @@
+"""What happens to a plant during a closed-loop study."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cfbsim.control.controller import Controller
+from cfbsim.control.settings import ScenarioSettings
+from cfbsim.signals import ColouredNoise, Plant, Ramp, Step, Table
+from cfbsim.signals.profiles import named_steps
+from cfbsim.signals.units import positive_seconds, seconds
+from cfbsim.studies.closed_loop import ClosedLoopRun, run_closed_loop
+
+
+@dataclass(frozen=True)
+class Scenario:
+    inputs: dict[str, list[Any]]
+    setpoints: dict[str, list[Any]]
+    start: float  # scoring begins here, at the first step
+    end: float
+    description: str
+
+    def run(self, plant: Plant, controller: Controller, seed: int = 0) -> ClosedLoopRun:
+        return run_closed_loop(plant, controller, self.end, self.inputs, setpoints=self.setpoints, seed=seed)
+
+
+def changes_in(settings: ScenarioSettings, seed: int = 0) -> dict[str, list[Any]]:
+    changes: dict[str, list[Any]] = named_steps(settings.steps)
+    for name, noise in settings.noise.items():
+        changes.setdefault(name, []).append(ColouredNoise(noise.size, noise.time_constant, seed))
+    return changes
+
+
+def make_scenario(plant: Plant, changes: Mapping[str, Any], duration: float | str | None, usual: float) -> Scenario:
+    """A change to an output moves its set point. Without a `duration`, a record runs to its end and steps for `usual`."""
+    parts = {plant.signal(name).name: _as_list(change) for name, change in changes.items()}
+    everything = [part for entry in parts.values() for part in entry]
+    timed = [max(seconds(part.at, "step time"), 0.0) for part in everything if isinstance(part, Step | Ramp)]
+    records = [part.time[-1] - part.time[0] for part in everything if isinstance(part, Table)]
+    start = min(timed) if timed and len(timed) == len(everything) else 0.0
+    if duration is not None:
+        end = start + positive_seconds(duration, "duration")
+    else:
+        end = min(records) if records else max(timed, default=0.0) + usual
+    inputs = {name: entry for name, entry in parts.items() if name in plant.input_names}
+    setpoints = {name: entry for name, entry in parts.items() if name not in inputs}
+    return Scenario(inputs, setpoints, start, float(end), "; ".join(_described(plant, parts)))
+
+
+def _as_list(change: Any) -> list[Any]:
+    is_sum = isinstance(change, list | tuple) and not all(isinstance(part, int | float) for part in change)
+    return list(change) if is_sum else [change]
+
+
+def span_text(span: float) -> str:
+    size, unit = next(((size, unit) for size, unit in ((3600, "h"), (60, "min")) if span >= 2 * size), (1, "s"))
+    return f"{span / size:.4g} {unit}"
+
+
+def _described(plant: Plant, parts: Mapping[str, list[Any]]) -> Iterable[str]:
+    for name, entry in parts.items():
+        signal = plant.signal(name)
+        subject = {"disturbance": name, "manipulated": f"a load added to {name}"}.get(
+            signal.role, f"the set point of {name}"
+        )
+        for part in entry:
+            if isinstance(part, Step):
+                size = part.size if isinstance(part.size, str) else f"{part.size:+.4g} {signal.unit}".strip()
+                yield f"{subject} steps by {size} at {span_text(seconds(part.at))}"
+            elif isinstance(part, Table):
+                yield f"{subject} follows {part.source}"
+            elif isinstance(part, ColouredNoise):
+                yield f"{subject} varies at random by {part.size} (standard deviation)"
+            else:
+                yield f"{subject} follows a given signal"
