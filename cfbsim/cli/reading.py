@@ -17,6 +17,7 @@ ReaderFlags = dict[str, Any]
 _FLAGS = {
     "tags": ("FILE", "TOML map from the site's tag names to signals and units."),
     "time_column": ("NAME", "The column that holds the time, or 'none'. Default: detected."),
+    "time_unit": ("UNIT", "Unit of a time column of plain numbers, such as min, or 'excel'."),
     "sample_time": ("TIME", "Time between the rows of a file that has no time column, such as 30s."),
     "date_order": ("dmy|mdy|ymd", "Order of day, month and year, where the dates do not show it."),
     "time_zone": ("ZONE", "Zone of the file's clock, such as Europe/Stockholm, to undo clock changes."),

@@ -34,6 +34,12 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         raise InputError(f"{target}: cannot write it ({error.strerror or error}). Choose another path.") from error
 
 
+def check_not_input(source: PathLike, *outputs: PathLike | None) -> None:
+    for output in filter(None, outputs):
+        if os.path.exists(output) and os.path.exists(source) and os.path.samefile(source, output):
+            raise InputError(f"{output}: this would overwrite the file that is being read. Choose another name.")
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")

@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cfbsim.errors import unknown_name
 from cfbsim.signals.files import PathLike, atomic_path
-from cfbsim.signals.table import Table, header
+from cfbsim.signals.table import Array, Table, header
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -51,6 +52,18 @@ def time_unit(span: float) -> tuple[float, str]:
     return next((choice for choice in choices if span > 4 * choice[0]), (1.0, "s"))
 
 
+def thinned(time: Array, values: Array, buckets: int = 2000) -> tuple[Array, Array]:
+    """The lowest and highest point of each of a few stretches: a line that looks the same and is quick to draw."""
+    if (size := len(time) // buckets) < 4:
+        return time, values
+    blocks = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    gaps = np.isnan(blocks)
+    extremes = [np.where(gaps, np.inf, blocks).argmin(axis=1), np.where(gaps, -np.inf, blocks).argmax(axis=1)]
+    picked = np.array([*extremes, gaps.argmax(axis=1)]) + size * np.arange(len(blocks))
+    rows = np.unique(np.minimum(np.append(picked, len(time)), len(time) - 1))
+    return time[rows], values[rows]
+
+
 def plot_tables(tables: Mapping[str, Table], names: Sequence[str], *, columns: int = 2) -> Figure:
     """A panel per signal and a line per table, labelled by its key. Panel i is `figure.axes[i]`."""
     figure, axes = panels(len(names), columns)
@@ -61,7 +74,8 @@ def plot_tables(tables: Mapping[str, Table], names: Sequence[str], *, columns: i
         for index, (label, table) in enumerate(tables.items()):
             if name in table:
                 colour = COLOURS[index % len(COLOURS)]
-                axis.plot(table.time / per_unit, table.values(name, signal_unit), colour, lw=1.2, label=plain(label))
+                time, values = thinned(table.time, table.values(name, signal_unit))
+                axis.plot(time / per_unit, values, colour, lw=1.2, label=plain(label))
         axis.set_title(plain(header(first.resolve(name), signal_unit)), loc="left", fontsize=10)
     for axis in axes[-columns:]:
         axis.set_xlabel(f"time [{unit}]")
@@ -69,9 +83,13 @@ def plot_tables(tables: Mapping[str, Table], names: Sequence[str], *, columns: i
     return figure
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
+def check_figure_path(path: PathLike) -> None:
     kind = Path(path).suffix.lstrip(".").lower()
     if kind not in (kinds := ("png", "svg", "pdf", "jpg")):
         raise unknown_name("figure format", kind, kinds, str(path))
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    check_figure_path(path)
     with atomic_path(path) as scratch:
         figure.savefig(scratch, dpi=110)

@@ -23,6 +23,11 @@ def header(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
+def _loosely(name: str) -> str:
+    """What is left of a name when letter case is ignored, and a space counts as an underscore."""
+    return "_".join(name.casefold().split())
+
+
 @dataclass(frozen=True)
 class Origin:
     """What the reader knows of the file that a table came from."""
@@ -80,10 +85,8 @@ class Table:
     def _match(self, key: str) -> str | None:
         if key in self.columns:
             return key
-        wanted = key.strip().casefold()
-        found = [
-            name for name, unit in self.units.items() if wanted in (name.casefold(), header(name, unit).casefold())
-        ]
+        wanted = _loosely(key)
+        found = [name for name, unit in self.units.items() if wanted in (_loosely(name), _loosely(header(name, unit)))]
         return found[0] if len(found) == 1 else None
 
     def resolve(self, key: str | int) -> str:
@@ -111,7 +114,8 @@ class Table:
         try:
             return convert(self.columns[name], self.units[name] or unit, unit or self.units[name])
         except InputError as error:
-            raise InputError(f"{self.source}, column '{name}': {error}") from None
+            advice = "A tag map (--tags) can give its unit, or the density that turns a volume flow into a mass flow."
+            raise InputError(f"{self.source}, column '{name}': {error} {advice}") from None
 
     def matrix(self, keys: Iterable[str | int]) -> Array:
         """A new array with a row per sample and a column per key."""

@@ -43,19 +43,55 @@ _DERIVED: dict[str, tuple[float, str]] = {
 # These apply only to a unit that stands alone: in `degC/min` a degree is a difference.
 _OFFSETS = {"degC": ZERO_CELSIUS, "degF": 459.67 * 5 / 9} | dict.fromkeys(("barg", "kPag", "MPag", "psig"), ATMOSPHERE)
 _SPELLINGS = (
+    (r"(?i)^(deg(rees?)?[ _]?|°)?(celsius|centigrade)$|^degrees? c$|^oC$|^gr(a?d)?[ .]?C$", "degC"),
+    (r"(?i)^(deg(rees?)?[ _]?|°)?fahrenheit$|^degrees? f$", "degF"), ("(?i)^(percent|pct)$|\uff05", "%"),
+    (r"(?i)/(hr|hour)$", "/h"), (r"(?i)/sec$", "/s"), (r"(?i)^tph$|^tonnes?/h$|^(?-i:Mg)/h$", "t/h"),
+    (r"(?i)^m[3³] ?\(?n\)?(?=/)", "Nm3"), (r"(?i)^(bar|psi|[km]pa)[ _]([ag])$", r"\1\2"),
     (r"[°º]\s*|\b[Dd][Ee][Gg][ ._]?(?=[CcFf]\b)", "deg"), ("℃|degc|^C$", "degC"), ("℉|degf|^F$", "degF"),
     ("²", "2"), ("³", "3"), ("[µμ]", "u"), (r"\^|\*\*", ""), ("[·*]", " "), (r"\s*\(([ag])\)", r"\1"),
-    (r"^(vol|wt)?[ .-]*%[ .-]*\(?(dry|wet|vol|wt)?\)?$", "%"),
+    (r"(?i)^(vol|wt)?[ .-]*%[ .-]*\(?(dry|wet|vol|wt)?\)?$", "%"),
 )  # fmt: skip
+# Historians and spreadsheets change the letter case of units: T/H is not tesla per henry.
+_ANY_CASE = {
+    unit.lower(): unit
+    for unit in (
+        "s", "min", "h", "K", "t/h", "kg/h", "kg/s", "m3/h", "m3/s", "Nm3/h", "Nm3/s", "kNm3/h", "m/s", "kg/m3", "kg/Nm3",
+        "mg/Nm3", "ppm", "Pa", "kPa", "MPa", "kPag", "MPag", "bar", "bara", "barg", "mbar", "psi", "psia", "psig", "kW",
+        "MW", "MJ/kg", "kJ/kg", "GJ/h", "lb/h", "klb/h", "degC", "degF",
+    )
+} | {"mwth": "MW", "mwe": "MW"}  # fmt: skip
+_PLANT_UNITS = {
+    name.lower().rstrip("3")
+    for name in (
+        *BASE_UNITS, *_DERIVED, "psi", "lb", "klb", "ft", "l", "gal", "rpm", "Hz", "V", "kV", "mA", "kWh", "MWh", "Btu",
+        "kcal", "mmH", "inH", "O", "seconds", "minutes", "hours", "days",
+    )
+}  # fmt: skip
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*?|1/.*?)?\s*")
 _LONGEST_UNIT = 60
 
 
-@cache
-def parse_unit(text: str) -> Unit:
-    spelt = text.strip()
+def _respelt(text: str) -> str:
+    spelt = text.strip()[: 2 * _LONGEST_UNIT]
     for pattern, replacement in _SPELLINGS:
         spelt = re.sub(pattern, replacement, spelt)
+    return spelt if spelt in ("mW", "mPa") else _ANY_CASE.get(spelt.lower(), spelt)
+
+
+def looks_like_unit(text: str) -> bool:
+    """Whether a heading is made of the units that plants use. Quicker and stricter than `parse_unit`."""
+    names = re.findall(r"[^()/\s\d-]+", _respelt(text))
+    return text in ("-", "1") or (bool(names) and all(name.lower() in _PLANT_UNITS for name in names))
+
+
+def tidy_unit(text: str) -> str:
+    """Our spelling of a unit from a file: `°C` is degC and `T/H` is t/h. An unknown one stays as it is."""
+    return _respelt(text) if looks_like_unit(text) else text.strip()
+
+
+@cache
+def parse_unit(text: str) -> Unit:
+    spelt = _respelt(text)
     try:
         if len(spelt) > _LONGEST_UNIT:
             raise ValueError

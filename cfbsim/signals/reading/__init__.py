@@ -1,38 +1,34 @@
-"""The one reader of users' tables."""
+"""The one reader of users' tables. docs/your-data.md lists the formats and the options."""
 
-import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from os import PathLike as OsPath
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cfbsim.errors import InputError
+from cfbsim.errors import InputError, warn
 from cfbsim.signals.files import PathLike
-from cfbsim.signals.table import Origin, Table
+from cfbsim.signals.progress import progress
+from cfbsim.signals.reading.gaps import experiments_in, needed_columns
+from cfbsim.signals.reading.record import read_record
+from cfbsim.signals.reading.sampling import resample, usual_step
+from cfbsim.signals.table import Table
 from cfbsim.signals.units import positive_seconds
+from cfbsim.signals.writing import TABLE_SUFFIXES
 
-__all__ = ["read_experiments", "read_table"]
+__all__ = ["experiments_in", "read_experiments", "read_table", "resample"]
 
 
 def read_table(path: PathLike, *, dt: float | str | None = None, **options: Any) -> Table:
-    """The whole record, a row per row of the file unless `dt` asks for resampling. Long gaps are NaN."""
-    import pandas as pd
+    """The whole record: a row per time in the file, unless `dt` asks for resampling.
 
-    try:
-        bare = Path(path).suffix in (".dat", ".txt")
-        frame = pd.read_csv(path, sep=r"\s+" if bare else ",", header=None if bare else 0)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from error
-    heads = [f"column_{head + 1}" if bare else head.strip() for head in frame]
-    parts = [re.fullmatch(r"(.*?)(?: \[(.*)\])?", head).groups("") for head in heads]
-    columns = {name: pd.to_numeric(frame[key], errors="coerce") for (name, _), key in zip(parts, frame)}
-    numbered: list[Any] = list(columns)
-    timed = bool((np.diff(frame.iloc[:, 0]) > 0).all()) if bare else numbered[0].lower().startswith("time")
-    time = np.arange(len(frame)) * positive_seconds(dt or 1, "dt")
-    if timed:
-        time, numbered[0] = columns.pop(numbered[0]), None
-    return Table(time, columns, dict(parts), source=str(path), origin=Origin(tuple(numbered), timed=timed or bool(dt)))
+    Short gaps are filled and long ones are NaN; each problem is a `CfbsimWarning`. For a file with no time column,
+    `dt` is the time between its rows. The options are those of `cfbsim inspect`, such as `tags` and `time_zone`.
+    """
+    step = None if dt is None else positive_seconds(dt, "dt")
+    record = read_record(path, step, **options)
+    record.findings.warn(str(path))
+    return record.table if step is None else resample(record.table, step, max_gap=record.max_gap)
 
 
 def read_experiments(
@@ -42,7 +38,45 @@ def read_experiments(
     dt: float | str | None = None,
     **options: Any,
 ) -> list[Table]:
-    """Evenly sampled pieces with no gap in `columns` (default: all). Other columns are kept, and may hold NaN."""
-    given = [paths] if isinstance(paths, str | Path) else list(paths)
-    files = [file for path in given for file in (sorted(Path(path).glob("*.csv")) if Path(path).is_dir() else [path])]
-    return [read_table(file, dt=dt, **options) for file in files]
+    """Evenly sampled pieces, from files or folders, with no gap in `columns`. Other columns may hold NaN.
+
+    All pieces have one sample time (`dt`, or the longest among the files), and `columns` have the names and units
+    that they have in the first file.
+    """
+    step = None if dt is None else positive_seconds(dt, "dt")
+    records = [read_record(file, step, **options) for file in progress(_table_files(paths), "Reading files")]
+    steps = [usual_step(record.table.time) for record in records]
+    if step is None and max(steps) > 1.01 * min(steps):
+        warn(f"the files have sample times from {min(steps):g} to {max(steps):g} s; all were resampled to the longest.")
+    pieces = []
+    for record in records:
+        record.findings.warn(record.table.source, None if columns is None else needed_columns(record.table, columns))
+        table = _like(records[0].table, record.table, columns)
+        pieces += experiments_in(table, columns=columns, dt=step or max(steps), max_gap=record.max_gap)
+    return pieces
+
+
+def _table_files(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:
+    files: list[PathLike] = []
+    for path in [paths] if isinstance(paths, str | OsPath) else paths:
+        if not Path(path).is_dir():
+            files.append(path)
+            continue
+        visible = (file for file in sorted(Path(path).iterdir()) if not file.name.startswith((".", "~$")))
+        inside = [file for file in visible if file.suffix.lower() in TABLE_SUFFIXES and file.is_file()]
+        if not inside:
+            raise InputError(f"{path}: the folder holds no table ({', '.join(TABLE_SUFFIXES)}).")
+        files += inside
+    if not files:
+        raise InputError("no file was given. Name at least one table.")
+    return files
+
+
+def _like(first: Table, table: Table, columns: Sequence[str | int] | None) -> Table:
+    """`table` with the wanted columns in the units of `first`, and under its names."""
+    keys = [name for name in first if name in table] if columns is None else columns
+    names = {table.resolve(key): first.resolve(key) for key in keys}
+    values = {names.get(name, name): table.values(name, first.units[names[name]]) if name in names else column for name, column in table.columns.items()}  # fmt: skip
+    units = table.units | {new: first.units[new] or table.units[old] for old, new in names.items()}
+    numbered = tuple(names.get(name or "", name) for name in table.origin.numbered)
+    return Table(table.time, values, units, source=table.source, origin=replace(table.origin, numbered=numbered))

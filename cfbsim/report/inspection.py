@@ -1,0 +1,74 @@
+"""What was read from a file: statistics, an overview figure and a page."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cfbsim.report.page import Page
+from cfbsim.signals.reading.gaps import runs
+from cfbsim.signals.reading.health import Health
+from cfbsim.signals.reading.record import Record
+from cfbsim.signals.reading.sampling import longest_step, usual_step
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STATISTICS = ("column", "signal", "unit", "min", "mean", "max", "std", "bad", "filled", "missing", "frozen", "spikes")
+MAX_PANELS = 40
+_MAX_MARKS = 500
+
+
+def statistics(record: Record, health: dict[str, Health]) -> list[list[Any]]:
+    """A row of STATISTICS per signal. The last five count samples."""
+    table, findings, rows = record.table, record.findings, []
+    numbers = {name: number for number, name in enumerate(table.origin.numbered or (None, *table.columns), 1)}
+    for name, values in table.columns.items():
+        known = values[np.isfinite(values)]
+        figures = [float(of(known)) if len(known) else None for of in (np.min, np.mean, np.max, np.std)]
+        counts = [findings.bad[name], findings.filled[name], len(values) - len(known)]
+        suspect = [int(health[name].frozen.sum()), len(health[name].spikes)]
+        rows.append([numbers.get(name), name, table.units[name], *figures, *counts, *suspect])
+    return rows
+
+
+def overview_figure(record: Record, health: dict[str, Health]) -> "Figure":
+    """A panel for each of the first MAX_PANELS signals, with gaps, frozen stretches and spikes marked."""
+    from cfbsim.signals.plotting import COLOURS, plot_tables, shared_legend, time_unit
+
+    table, names = record.table, record.table.names[:MAX_PANELS]
+    holes = np.flatnonzero(np.diff(table.time) > longest_step(usual_step(table.time), record.max_gap)) + 1
+    # A row of NaN in each stretch with no rows keeps the lines from crossing it.
+    broken = table.with_data(
+        np.insert(table.time, holes, table.time[holes]), {name: np.insert(table[name], holes, np.nan) for name in names}
+    )
+    figure = plot_tables({"": broken}, names)
+    per_unit, unit = time_unit(table.time[-1] - table.time[0])
+    for axis, name in zip(figure.axes, names, strict=True):
+        marks = [("gap", "0.5", broken, np.isnan(broken[name])), ("frozen", COLOURS[4], table, health[name].frozen)]
+        for label, colour, rows, mask in marks:
+            starts, ends = (edge[:_MAX_MARKS] for edge in runs(mask))
+            left, right = (rows.time[np.clip(edge, 0, len(rows) - 1)] / per_unit for edge in (starts - 1, ends))
+            if len(starts):
+                style = {"color": colour, "alpha": 0.3, "label": label, "transform": axis.get_xaxis_transform()}
+                axis.broken_barh(list(zip(left, right - left, strict=True)), (0, 1), **style)
+        if len(spikes := health[name].spikes[:_MAX_MARKS]):
+            axis.plot(table.time[spikes] / per_unit, table[name][spikes], "x", color=COLOURS[1], label="spike")
+        if axis.get_xlabel() and table.origin.start:
+            axis.set_xlabel(f"time [{unit}] from {table.origin.start:%Y-%m-%d %H:%M}")
+        elif axis.get_xlabel() and not table.origin.timed:
+            axis.set_xlabel("sample")
+            axis.xaxis.set_major_formatter(lambda value, _: f"{value * per_unit:.0f}")
+    shared_legend(figure)
+    return figure
+
+
+def inspection_page(record: Record, health: dict[str, Health]) -> Page:
+    page = Page(f"What was read from {record.table.source}")
+    page.table(("", "detected"), record.findings.detected.items())
+    page.heading("Problems")
+    page.bullets(record.findings.sentences() or ["None found."])
+    page.heading("Signals")
+    page.table(STATISTICS, statistics(record, health), "The last five columns count samples.")
+    shown = f"The first {MAX_PANELS} signals" if len(record.table.columns) > MAX_PANELS else "The signals"
+    page.figure(overview_figure(record, health), f"{shown}, with short gaps filled.")
+    return page

@@ -1,0 +1,210 @@
+"""Finds the names, the units and the first row of data among a file's first rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from cfbsim.errors import InputError
+from cfbsim.signals.reading.cells import Kind
+from cfbsim.signals.reading.numbers import BAD_VALUE, is_number
+from cfbsim.signals.reading.stamps import match_stamp
+from cfbsim.signals.units import looks_like_unit, tidy_unit
+
+Row = list[str]
+
+_TIME_WORDS = (
+    "date ?time|time ?stamp|time ?string|time|date|epoch|elapsed|zeitstempel|uhrzeit|zeit|datum|tid|aika|temps|tiempo"
+    "|fecha|hora|czas|时间|日期"
+)
+TIME_WORD = re.compile(rf"(?<![a-z])(?:{_TIME_WORDS})(?![a-z])", re.IGNORECASE)
+TAG_HEADING = re.compile(
+    r"(tag|var|variable|signal|point|item|sensor|channel|parameter)[ _]?(name|id|index)?|name|kks|位号", re.IGNORECASE
+)
+UNIT_HEADING = re.compile(r"(eng[a-z]*[ _.]*)?units?|uom|einheit|enhet|单位", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.*?\S)(\s*)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_MAX_NAME = 500
+_MAX_TITLE_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str
+    unit: str
+    group: str
+    kind: Kind
+
+
+@dataclass(frozen=True)
+class Header:
+    headings: list[Heading]
+    first_data: int  # an index into the rows
+    names_row: int | None
+
+
+@lru_cache(maxsize=4096)
+def _kind_of_shape(shape: str) -> str:
+    if not shape or BAD_VALUE.fullmatch(shape[:200]):
+        return "gap"
+    return "number" if is_number(shape) else "stamp" if match_stamp(shape) else "text"
+
+
+def cell_kind(cell: str) -> str:
+    """One of number, stamp, text and gap."""
+    return _kind_of_shape(re.sub("[1-9]", "0", cell))
+
+
+def split_heading(text: str) -> tuple[str, str]:
+    """The name and unit in `T_bed [degC]` or `Time (sec)`. In `x[1]` and `Feeder (left)` all is name."""
+    text = " ".join(text[:_MAX_NAME].split())
+    if re.match(r"'[-=+@]", text):  # how a formula is defused in the files that we write
+        text = text[1:]
+    if match := _BRACKETED.fullmatch(text):
+        name, space, square, round_ = match.groups()
+        if square is not None and (space or not re.fullmatch(r"[\d, ]*", square)):
+            return name, tidy_unit(square)
+        if round_ and not round_.isdecimal() and looks_like_unit(round_):
+            return name, tidy_unit(round_)
+    return text, ""
+
+
+def find_header(rows: Sequence[Row], *, spaced: bool = False) -> Header:
+    """`rows` hold stripped cells. In a `spaced` file a cell cannot be empty, so its place depends on those before."""
+    kinds = [[cell_kind(cell) for cell in row] for row in rows]
+    body = [row for row in kinds if "number" in row or "stamp" in row]
+    if not body:
+        raise InputError("no rows of numbers were found. Is the export empty, or does it need --delimiter?")
+    width = Counter(map(len, body[len(body) // 2 :])).most_common(1)[0][0]
+    first = _first_data_row(kinds, _column_kinds(body[len(body) // 2 :], width))
+    above = _rows_above(rows, first)
+    if spaced:
+        above = {index: _respace(row, rows[first]) for index, row in above.items()}
+    else:
+        width = max([width, *(len(row) for row in rows[first : first + 1])])
+    column_kinds = _column_kinds([row for row in kinds[first:] if "number" in row or "stamp" in row], width)
+    used = [place for place in range(width) if any(place < len(row) and row[place] for row in rows[first:])]
+    names_row = _names_row(above, used)
+    if names_row is None:
+        _refuse_misfit(above, len(used), spaced)
+        return Header([Heading("", "", "", kind) for kind in column_kinds], first, None)
+    names = above[names_row]
+    if spaced and len(names) != width:
+        _refuse_misfit({names_row: names}, width, spaced)
+    width = max(width, len(names))
+    others = {index: _padded(row, width) for index, row in above.items() if index != names_row}
+    units = next((row for index, row in others.items() if index > names_row and _is_units(row)), [""] * width)
+    over = others.get(names_row - 1, [""] * width)
+    headings = []
+    for text, unit, group, kind in zip(_padded(names, width), units, over, column_kinds + ["number"] * width):  # noqa: B905
+        name, own_unit = split_heading(text)
+        headings.append(Heading(name, own_unit or _bare_unit(unit), group, kind))  # type: ignore[arg-type]
+    return Header(headings, first, names_row)
+
+
+def _padded(row: Row, width: int) -> Row:
+    return (row + [""] * width)[:width]
+
+
+def _column_kinds(body: Sequence[Row], width: int) -> list[Kind]:
+    kinds: list[Kind] = []
+    for place in range(width):
+        count = Counter(row[place] for row in body if place < len(row))
+        if count["stamp"] > max(count["number"], count["text"] - 1):
+            kinds.append("stamp")
+        else:
+            kinds.append("text" if count["text"] > 4 * count["number"] else "number")
+    return kinds
+
+
+def _first_data_row(kinds: Sequence[Row], columns: Sequence[Kind]) -> int:
+    places = [place for place, kind in enumerate(columns) if kind != "text"]
+    stamped = [place for place in places if columns[place] == "stamp"]
+    padded = [_padded(row, len(columns)) for row in kinds]
+
+    def is_data(row: Row) -> bool:
+        if stamped:
+            return any(row[place] == "stamp" for place in stamped)
+        return any(row[place] == "number" for place in places) and row[places[0]] != "text"
+
+    def is_names(row: Row) -> bool:
+        return not is_data(row) and 2 * sum(row[place] == "text" for place in places) > len(places)
+
+    data = [index for index, row in enumerate(padded) if is_data(row)]
+    if not data:
+        raise InputError("no rows of numbers were found. Is the export empty, or does it need --delimiter?")
+    # A title may hold a date or a number, and so look like data, but it comes before the names.
+    names = next((index for index, row in enumerate(padded) if is_names(row)), -1)
+    later = [index for index in data if index > names]
+    return later[0] if len(data) - len(later) <= min(_MAX_TITLE_ROWS, len(later)) else data[0]
+
+
+def _rows_above(rows: Sequence[Row], first: int) -> dict[int, Row]:
+    """The rows before the data that hold anything, without comment marks."""
+    above = {}
+    for index, row in enumerate(rows[:first]):
+        if any(row) and not row[0].startswith("```"):
+            bare = re.sub(r"^(#+|%+|//)(?=\s|[^\W\d]|$)\s*", "", row[0]) if row[0] != "%" or not above else row[0]
+            above[index] = [bare, *row[1:]]
+    return above
+
+
+def _respace(row: Row, data: Row) -> Row:
+    """Join `T_bed` and `[degC]`, and give a date and its time of day a name each."""
+    cells: Row = []
+    for cell in filter(None, row):
+        if cells and cell[0] in "[(" and cells[-1][-1] not in "])":
+            cells[-1] += f" {cell}"
+        else:
+            cells.append(cell)
+    stamped = [place for place, cell in enumerate(data) if cell_kind(cell) == "stamp"]
+    if len(stamped) == 2 and len(cells) == len(data) - 1:
+        cells.insert(stamped[1], "time")
+    return cells if len(cells) == len(data) or len(cells) > 1 else []
+
+
+def _bare_unit(cell: str) -> str:
+    unit = cell[1:-1] if cell[:1] + cell[-1:] in ("[]", "()") else cell
+    return "" if UNIT_HEADING.fullmatch(unit.rstrip(":")) else tidy_unit(unit)
+
+
+def _is_units(row: Row) -> bool:
+    cells = [cell for cell in row if cell]
+    if cells and (UNIT_HEADING.fullmatch(cells[0].rstrip(":")) or all(cell[0] == "[" for cell in cells)):
+        return True
+    known = sum(looks_like_unit(_bare_unit(cell)) and not cell.isdecimal() for cell in cells)
+    return known > 0 and 2 * known >= len(cells) - 1
+
+
+def _names_row(above: dict[int, Row], used: Sequence[int]) -> int | None:
+    """The row that best names the columns in use, as against titles, descriptions and units."""
+    cells = {index: [row[place] for place in used if place < len(row) and row[place]] for index, row in above.items()}
+    full = [index for index in above if cells[index] and len(cells[index]) >= max(len(used) * 0.6 - 1, min(len(used), 2) - (above[index][:1] == [""]))]  # fmt: skip
+    if not full:
+        return None
+
+    def merit(index: int) -> tuple[float, ...]:
+        row = cells[index]
+        names = [split_heading(cell)[0] for cell in row]
+        return (
+            not (index != full[0] and _is_units(row)),
+            all(between in above for between in range(index, full[-1])),
+            len(above[index]) > used[-1],
+            sum(cell_kind(cell) == "text" for cell in row) + (not above[index][0]) >= len(used),
+            len(set(row)) + (not above[index][0]),
+            bool(TAG_HEADING.fullmatch(row[0].rstrip(":"))),
+            any(TIME_WORD.search(cell) for cell in row),
+            -sum(name.count(" ") for name in names),
+        )
+
+    return max(full, key=merit)
+
+
+def _refuse_misfit(above: dict[int, Row], width: int, spaced: bool) -> None:
+    """A title may stand above a file with no names, but names that do not fit the columns are a fault."""
+    last = [cell for cell in above[max(above)] if cell] if above else []
+    if len(last) > 1 and (not spaced or TIME_WORD.match(last[0])):
+        raise InputError(
+            f"the header has {len(last)} names, but the rows have {width} fields. "
+            "Put names that hold the separator in quotes, or give the separator with --delimiter."
+        )

@@ -1,0 +1,198 @@
+"""Wide tables, long tables and tables with a time column per tag, all turned into streams of samples."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cfbsim.errors import InputError
+from cfbsim.signals.reading.cells import Column, Sheet, groups
+from cfbsim.signals.reading.findings import Findings, counted, quoted
+from cfbsim.signals.reading.headers import TAG_HEADING, TIME_WORD, UNIT_HEADING, split_heading
+from cfbsim.signals.reading.options import check_size
+from cfbsim.signals.reading.quality import QUALITY_SUFFIX, flagged, holds_flags
+from cfbsim.signals.reading.times import TimeAxis
+from cfbsim.signals.table import Array
+from cfbsim.signals.units import tidy_unit
+
+_VALUE = r"(?:var|tag|real|process|num)?[ _]?(?:value ?y?|val|wert|messwert|värde|arvo|reading|值|数值)"
+_VALUE_HEADING = re.compile(_VALUE, re.IGNORECASE)
+_VALUE_SUFFIX = re.compile(rf"(?:^|[ _.:-]+){_VALUE}$", re.IGNORECASE)
+_RUNTIME_MARK = re.compile(r"\$RT_\w+\$", re.IGNORECASE)
+_LARGEST_VALUE = 1e30  # control systems write the largest float for a failed sensor
+
+
+@dataclass
+class Stream:
+    """Signals that share their times."""
+
+    time: Array
+    signals: dict[str, Array]
+
+    def take(self, rows: np.ndarray | slice) -> "Stream":
+        return Stream(self.time[rows], {name: values[rows] for name, values in self.signals.items()})
+
+
+@dataclass
+class Layout:
+    streams: list[Stream] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    numbered: tuple[str | None, ...] = ()
+
+
+def arrange(sheet: Sheet, axes: list[TimeAxis], findings: Findings) -> Layout:
+    timing = {column.number for axis in axes for column in axis.columns}
+    rest = [column for column in sheet.columns if column.number not in timing]
+    for column in rest:
+        if column.kind == "number":
+            column.data[abs(column.data) >= _LARGEST_VALUE] = np.nan
+    if pair := _tag_and_value(rest, axes[0]):
+        findings.detected["layout"] = f"long: tags in '{pair[0].title}', values in '{pair[1].title}'"
+        layout = _long(sheet, axes[0], *pair, rest, findings)
+    else:
+        layout = _wide(sheet, axes, rest, findings)
+    if not layout.units:
+        raise InputError("no column of numbers was found beside the time. Check --delimiter and --decimal.")
+    for stream in layout.streams:
+        for name, values in stream.signals.items():
+            findings.bad[name] += int(np.isnan(values).sum())
+    return layout
+
+
+def _tag_and_value(columns: list[Column], axis: TimeAxis) -> tuple[Column, Column] | None:
+    usable = [column for column in columns if not holds_flags(column, long=True)]
+    numbers = [column for column in usable if column.kind == "number" and np.isfinite(column.data).any()]
+    texts = [column for column in usable if column.kind == "text" and not UNIT_HEADING.fullmatch(column.name)]
+    value = next((column for column in numbers if _VALUE_HEADING.fullmatch(column.name)), None)
+    if not axis.columns or not texts or (value is None and len(numbers) != 1):
+        return None
+    tags = [column for column in texts if TAG_HEADING.fullmatch(column.name)]
+    tag = max(tags, key=lambda column: "name" in column.name.lower(), default=texts[0])
+    if tags or value or len(np.unique(axis.seconds)) < 0.7 * len(axis.seconds):
+        return tag, value or numbers[0]
+    return None
+
+
+def _timed_rows(sheet: Sheet, axis: TimeAxis, has_data: np.ndarray, findings: Findings) -> np.ndarray:
+    timed = np.isfinite(axis.seconds)
+    if (lost := np.flatnonzero(~timed & has_data)).size:
+        fault = f"no time that can be read in {counted(len(lost), 'row')}, first {sheet.place(lost[0])}"
+        if len(lost) > max(5, 0.2 * has_data.sum()) or not timed.any():
+            raise InputError(f"column '{axis.columns[0].title}' has {fault}. Write all times alike.")
+        findings.problem(f"{fault}; left out.")
+    return timed
+
+
+def _long(sheet: Sheet, axis: TimeAxis, tag: Column, value: Column, rest: list[Column], findings: Findings) -> Layout:
+    values = value.data
+    for column in rest:
+        if holds_flags(column, long=True):
+            _condemn([values], column, findings)
+    # Tags that differ only in letter case are one tag, under its first spelling.
+    first_code: dict[str, int] = {}
+    codes = np.array([first_code.setdefault(label.casefold(), code) for code, label in enumerate(tag.labels)])[tag.data]
+    marks = np.array([bool(_RUNTIME_MARK.fullmatch(label)) for label in tag.labels])[codes]
+    named = np.array([bool(label) for label in tag.labels])[codes]
+    timed = _timed_rows(sheet, axis, ~marks & np.isfinite(values), findings)
+    if (nameless := timed & ~named).any():
+        findings.problem(
+            f"no tag in {counted(nameless.sum(), 'row')}, first {sheet.place(nameless.argmax())}; left out."
+        )
+    check_size(1, len(first_code))
+    units = next((column for column in rest if column.kind == "text" and UNIT_HEADING.fullmatch(column.name)), None)
+    layout, usable = Layout(), np.flatnonzero(timed & named & ~marks)
+    for members in groups(codes[usable]):
+        rows = usable[members]
+        name, unit = split_heading(tag.labels[codes[rows[0]]])
+        name = _unused(name, layout, findings)
+        layout.units[name] = unit or (_one_unit(name, units, rows) if units else value.unit)
+        layout.streams.append(Stream(axis.seconds[rows], {name: values[rows]}))
+    if marks.any():
+        found = quoted(label for label in tag.labels if _RUNTIME_MARK.fullmatch(label))
+        findings.problem(f"{found} in {counted(marks.sum(), 'row')}: the logger stopped there, and left a gap.")
+        stops = np.array([label.upper() in ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$") for label in tag.labels])[codes]
+        layout.streams = [_interrupted(stream, axis.seconds[stops & timed]) for stream in layout.streams]
+    return layout
+
+
+def _interrupted(stream: Stream, stops: Array) -> Stream:
+    """The stream with a gap at each stop, so that no value is carried across it."""
+    stops = np.setdiff1d(stops[(stops > stream.time.min()) & (stops < stream.time.max())], stream.time)
+    places = np.searchsorted(np.maximum.accumulate(stream.time), stops)
+    signals = {name: np.insert(values, places, np.nan) for name, values in stream.signals.items()}
+    return Stream(np.insert(stream.time, places, stops), signals)
+
+
+def _one_unit(name: str, units: Column, rows: np.ndarray) -> str:
+    found = sorted({tidy_unit(units.labels[code]) for code in np.unique(units.data[rows])} - {""})
+    if len(found) > 1:
+        raise InputError(f"tag '{name}' comes in several units: {quoted(found)}. Export it in one.")
+    return found[0] if found else ""
+
+
+def _condemn(signals: list[Array], flags: Column, findings: Findings) -> None:
+    if (bad := flagged(flags, findings)).any():
+        findings.problem(f"'{flags.title}' flags {counted(bad.sum(), 'row')} as not good; taken as gaps.")
+        for values in signals:
+            values[bad] = np.nan
+
+
+def _wide(sheet: Sheet, axes: list[TimeAxis], rest: list[Column], findings: Findings) -> Layout:
+    flags = [column for column in rest if holds_flags(column)]
+    others = [column for column in rest if not holds_flags(column)]
+    signals = [c for c in others if c.kind == "number" and (c.name or np.isfinite(c.data).any())]
+    if texts := [column.title for column in others if column.kind != "number"]:
+        findings.detected["text columns, left out"] = quoted(texts, 20)
+    for column in flags:
+        _condemn([signal.data for signal in _flagged_signals(column, signals, len(flags))], column, findings)
+    owners = [next((a for a in reversed(axes[1:]) if a.columns[0].number < c.number), axes[0]) for c in signals]
+    per_tag = len({id(owner) for owner in owners}) > 1
+    findings.detected["layout"] = "wide, with a time column per tag" if per_tag else "wide"
+    repeated = {name for name, count in Counter(column.name for column in signals).items() if count > 1}
+    layout, names = Layout(), {}
+    for axis in axes:
+        own = [column for column, owner in zip(signals, owners, strict=True) if owner is axis]
+        for column in own:
+            name, unit = _paired_name(column, axis) if per_tag else (column.title, "")
+            if name in repeated and (group := _group_of(column, sheet)):
+                name = f"{group} {name}"
+            names[column.number] = name = _unused(name, layout, findings)
+            layout.units[name] = column.unit or unit
+        stream = Stream(axis.seconds, {names[column.number]: column.data for column in own})
+        if own and np.isnan(axis.seconds).any():
+            has_data = np.logical_or.reduce([np.isfinite(column.data) for column in own])
+            stream = stream.take(_timed_rows(sheet, axis, has_data, findings))
+        if own and len(stream.time):
+            layout.streams.append(stream)
+    layout.numbered = tuple(names.get(column.number) for column in sheet.columns)
+    return layout
+
+
+def _flagged_signals(flags: Column, signals: list[Column], flag_columns: int) -> list[Column]:
+    """The signal that the flags are named after; else the one before them; or all, if a row has just one flag."""
+    stem = QUALITY_SUFFIX.sub("", flags.name).casefold()
+    if stem and (named := [signal for signal in signals if _VALUE_SUFFIX.sub("", signal.name).casefold() == stem]):
+        return named
+    return signals if flag_columns == 1 else [signal for signal in signals if signal.number < flags.number][-1:]
+
+
+def _group_of(column: Column, sheet: Sheet) -> str:
+    """A merged cell keeps its text above the first of its columns."""
+    return next((other.group for other in reversed(sheet.columns[: column.number]) if other.group), "")
+
+
+def _paired_name(column: Column, axis: TimeAxis) -> tuple[str, str]:
+    """The tag of a column that may be headed just `Value`: it then stands above, or in the time column's name."""
+    clock = axis.columns[0]
+    name = _VALUE_SUFFIX.sub("", column.name) or column.group or clock.group or TIME_WORD.sub("", clock.name)
+    return split_heading(name.strip(" _.:-") or column.title)
+
+
+def _unused(name: str, layout: Layout, findings: Findings) -> str:
+    unique, copy = name, 1
+    while unique in layout.units:
+        unique = f"{name}_{(copy := copy + 1)}"
+    if copy > 1:
+        findings.problem(f"the name '{name}' is used again; that signal is called '{unique}'.")
+    return unique

@@ -1,0 +1,132 @@
+"""Numbers as people write them: either decimal mark, thousands separators, and words where a value is missing."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfbsim.errors import InputError
+from cfbsim.signals.reading.cells import by_shape
+from cfbsim.signals.reading.findings import Findings
+from cfbsim.signals.table import Array
+
+# Any word in a column of numbers is a gap. These are known to be, so they tell a row of data from a row of names.
+BAD_VALUE = re.compile(
+    r"\[-?\d+\](?: ?[a-z]+)*|bad(?: input| data| quality)?|i/o timeout|calc (?:failed|off)|no (?:good )?(?:data|sample)"
+    r"|comm fail|scan off|shutdown|pt created|intf shut|not connect(?:ed)?|(?:over|under) range|configure"
+    r"|#[a-z/0]+[!?]?|#{3,}|\$rt_\w+\$|n/a|na|nan|null|none|[-+]?inf(?:inity)?|-+|\?+|\*+",
+    re.IGNORECASE,
+)
+_TRUTH = {"true": 1.0, "false": 0.0}
+STATES = _TRUTH | {"on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0, "open": 1.0, "closed": 0.0}
+_OTHER = {".": ",", ",": "."}
+_LONGEST = 400
+_MAX_WORDS = 200
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    group, mark = f"[{_OTHER[decimal]}' ]", re.escape(decimal)
+    digits = rf"(?:(?:\d{{1,3}}(?:{group}\d{{3}})+|\d+)(?:{mark}\d*)?|{mark}\d+)(?:[eEdD][-+]?\d+)?"
+    return re.compile(rf"(?:[-+]?{digits}|{digits}-|\({digits}\))(?: ?%)?", re.ASCII)
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in _OTHER}
+_TO_PYTHON = {mark: str.maketrans(mark + "dD", ".ee", f"{_OTHER[mark]}' ()%") for mark in _OTHER}
+_BELOW_ONE = re.compile(r"[-+(]?0[.,]")
+
+
+def _plain(text: str) -> str:
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0x2013: "-", 0x2019: "'"})
+
+
+def _marks(cell: str) -> list[str]:
+    """The decimal marks with which the cell is a number."""
+    text = _plain(cell).strip()
+    return [mark for mark, pattern in _PATTERNS.items() if len(text) <= _LONGEST and pattern.fullmatch(text)]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_marks(cell))
+
+
+def _has_mark(cell: str) -> bool:
+    return "." in cell or "," in cell
+
+
+def _shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that the cells prove. 1,234 proves nothing, nor does a workbook's own number (1.5e0)."""
+    for cell in cells:
+        if _has_mark(cell) and not cell.endswith("e0") and (marks := _marks(cell)):
+            if len(marks) == 1:
+                return marks[0]
+            if _BELOW_ONE.match(cell):
+                return cell.lstrip("-+(")[1]
+    return None
+
+
+def decimal_marks(samples: Sequence[Sequence[str]], delimiter: str, findings: Findings) -> list[str]:
+    """The decimal mark of each column: the one that its cells show, or else the one that the file shows."""
+    shown = [_shown_mark(cells) for cells in samples]
+    usual = max(_OTHER, key=shown.count) if any(shown) else _assumed_mark(samples, delimiter, findings)
+    return [mark or usual for mark in shown]
+
+
+def _assumed_mark(samples: Sequence[Sequence[str]], delimiter: str, findings: Findings) -> str:
+    for cells in samples:
+        doubtful = next((cell for cell in cells if _has_mark(cell) and len(_marks(cell)) == 2), None)
+        if doubtful is None:
+            continue
+        mark = "," if "," in doubtful else "."
+        if mark == "." and delimiter != ";":
+            return mark
+        advice = f"Give the decimal mark with --decimal '{mark}' or --decimal '{_OTHER[mark]}'."
+        # 987 beside 1.012 looks like thousands; three decimals on every value do not.
+        if delimiter != ";" or any(cell.isdecimal() and len(cell) == 3 for cell in cells):
+            raise InputError(f"the '{mark}' in {doubtful} may mark decimals or thousands. {advice}")
+        findings.problem(f"the '{mark}' in {doubtful} was read as a decimal mark, but may mark thousands. {advice}")
+        return mark
+    return "."
+
+
+class NumberParser:
+    """Turns the text of one column into floats, a block at a time."""
+
+    def __init__(self, name: str, decimal: str, words: dict[str, None], *, states: bool = False) -> None:
+        self.name, self.decimal = name, decimal
+        self.words = words  # the texts that became gaps, shared by a file's columns
+        self._states = STATES if states else _TRUTH
+        self._grouped = self._contrary = ""
+
+    def parse(self, cells: NDArray[Any]) -> Array:
+        values = np.full(len(cells), np.nan)
+        for shape, rows in by_shape(cells):
+            if marks := _marks(shape):
+                values[rows] = self._floats(cells[rows].tolist(), marks)
+            elif (state := self._states.get(shape.strip().lower())) is not None:
+                values[rows] = state
+            elif shape.strip() and len(self.words) < _MAX_WORDS:
+                self.words.update(dict.fromkeys(cells[rows[:5]]))
+        return values
+
+    def _floats(self, alike: list[str], marks: list[str]) -> Array:
+        mark = self.decimal if self.decimal in marks else marks[0]
+        if mark != self.decimal:
+            self._contrary = alike[0]
+        elif len(marks) == 2 and _OTHER[mark] in alike[0]:
+            self._grouped = alike[0]
+            self._contrary = next(filter(_BELOW_ONE.match, alike), self._contrary)
+        if self._grouped and self._contrary:
+            raise InputError(
+                f"column '{self.name}': '{self.decimal}' is taken as the decimal mark, which makes {self._grouped} a "
+                f"whole number, but {self._contrary} says otherwise. Give the mark with --decimal."
+            )
+        text = _plain("\0".join(alike))
+        first = _plain(alike[0]).strip(" \t%")
+        sign = -1.0 if first.endswith(("-", ")")) else 1.0
+        numbers = text.translate(_TO_PYTHON[mark]).split("\0")
+        return sign * np.array([number.rstrip("-\t") for number in numbers] if sign < 0 else numbers, dtype=float)

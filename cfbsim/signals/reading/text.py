@@ -1,0 +1,120 @@
+"""Text files: their encoding and separator, and whether they are whole."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from cfbsim.errors import InputError
+from cfbsim.signals.reading.cells import Sheet
+from cfbsim.signals.reading.decoding import detect_encoding, legacy_encoding, marked_encoding
+from cfbsim.signals.reading.delimited import SPACES, read_delimited, split_line
+from cfbsim.signals.reading.findings import Findings
+from cfbsim.signals.reading.headers import cell_kind
+from cfbsim.signals.reading.options import MAX_LINE, ReadOptions, check_size
+
+_SAMPLE = 1 << 17
+_BLOCK = 1 << 22
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
+
+
+def read_text_table(path: Path, options: ReadOptions, findings: Findings) -> Sheet:
+    with path.open("rb") as file:
+        raw = file.read(_SAMPLE)
+    stated = marked_encoding(raw) or options.encoding
+    encoding = stated or detect_encoding(raw, findings)
+    try:
+        try:
+            return _read(path, encoding, options, findings)
+        except UnicodeDecodeError as error:
+            if stated or not raw.isascii() or error.reason == "unexpected end of data":
+                raise
+            encoding = legacy_encoding(error.object, findings)
+            return _read(path, encoding, options, findings)
+    except UnicodeError:
+        raise InputError(
+            f"the text is not valid {encoding} throughout. Is the file cut short? If not, give --encoding."
+        ) from None
+    except csv.Error as error:
+        raise InputError(f"a cell cannot be read ({error}). Is a closing quote missing?") from None
+
+
+def _read(path: Path, encoding: str, options: ReadOptions, findings: Findings) -> Sheet:
+    with path.open(encoding=encoding) as file:
+        head = _block(file, _SAMPLE).removeprefix("\ufeff")
+        while head.count("\n") < 30 and (more := _block(file, _SAMPLE)):
+            head += more
+        if not head.strip():
+            raise InputError("the file is empty. Export the data again.")
+        if re.match(r"\s*(<(\?xml|!doctype|html|table)|\{\s*\"|\[\s*\{)", head, re.IGNORECASE):
+            raise InputError("this is HTML, XML or JSON, not a table. Export the data as CSV or xlsx.")
+        declared = re.match(r'"?sep=(.)"?.*', head, re.IGNORECASE)
+        head = head[declared.end() :] if declared else head
+        lines = [line for line in head.split("\n") if line.strip()]
+        delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(lines[-40:]))
+        findings.detected["format"] = f"text in {encoding}, separated by {_SEPARATORS.get(delimiter, delimiter)}"
+        if lines:
+            rows = path.stat().st_size / len(head.encode(encoding)) * len(lines)
+            check_size(rows, len(split_line(lines[-1], delimiter)))
+        _refuse_cut_file(path, encoding, delimiter)
+        return read_delimited(head, _blocks(file), delimiter, options, findings)
+
+
+def _block(file: TextIO, size: int) -> str:
+    """Whole lines, and more of them if a quoted cell is still open."""
+    text = file.read(size) + (last := file.readline(MAX_LINE))
+    if len(last) == MAX_LINE:
+        raise InputError(f"a line is longer than the limit of {MAX_LINE:,} characters. Is this a table?")
+    if '"' in text and text.count('"') % 2:
+        for _ in range(50):
+            text += (last := file.readline(MAX_LINE))
+            if last.count('"') % 2:
+                break
+    if "\0" in text:
+        raise InputError("the file holds zero bytes, so it is binary or damaged. Export it again.")
+    return text
+
+
+def _blocks(file: TextIO) -> Iterator[str]:
+    # Words for bad values are learnt in the slow first blocks, so those are kept small.
+    size = _SAMPLE
+    while text := _block(file, size):
+        yield text
+        size = min(2 * size, _BLOCK)
+
+
+def _detect_delimiter(lines: Sequence[str]) -> str:
+    """The one that leaves most digits in cells that are numbers or times."""
+    scores = {}
+    for delimiter in _SEPARATORS:
+        rows = [split_line(line[:2000], delimiter) for line in lines]
+        widths = Counter(len(row) for row in rows if any(map(str.isdigit, "".join(row))))
+        if widths and widths.most_common(1)[0][0] > 1:
+            values = (cell for row in rows for cell in row if cell_kind(cell) in ("number", "stamp"))
+            scores[delimiter] = sum(map(str.isdigit, "".join(values)))
+    best = max(scores.values(), default=0)
+    # Spaces and commas also occur inside cells, so the other separators win with less.
+    needed = {",": 0.9 * best, SPACES: best}
+    return next((mark for mark, score in scores.items() if score >= needed.get(mark, best / 2)), ";")
+
+
+def _refuse_cut_file(path: Path, encoding: str, delimiter: str) -> None:
+    """A last line with no line end is whole only if it is like those before it."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _SAMPLE) // 4 * 4)
+        tail = file.read().decode(encoding, "replace")
+    *before, last = re.split(r"\r\n?|\n", tail)[-22:]
+    rows = [split_line(line, delimiter) for line in before[1:] if line.strip()]
+    rows = [row for row in rows if {"number", "stamp"} & set(map(cell_kind, row))]
+    if not rows or not any(cells := split_line(last, delimiter)):
+        return
+    like_data = cells[0].lstrip("-+")[:1].isdigit() or any(row[0].startswith(cells[0]) for row in rows)
+    decimals = {len(re.sub(r"^[^.,]*", "", row[-1])) for row in rows}
+    fewer_decimals = len(rows) >= 10 and len(decimals) == 1 and len(re.sub(r"^[^.,]*", "", cells[-1])) < min(decimals)
+    cut_number = fewer_decimals and (not cells[-1] or cells[-1][-1] in "0123456789.,-+eE")
+    if like_data and (len(cells) < min(map(len, rows)) or last.count('"') % 2 or cut_number):
+        raise InputError(
+            f"the file is cut short: its last line stops at '{last[-40:]}'. Export it again, or delete that line."
+        )
