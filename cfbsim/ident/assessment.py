@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfbsim.ident.experiments import Split
-from cfbsim.ident.scoring import fit_percent, predictions, scored_records
+from cfbsim.ident.scoring import fit_percent, predictions
 from cfbsim.models import Model
 from cfbsim.models.validation import Evidence, Validation
 from cfbsim.signals.table import Array, Table
@@ -24,7 +24,7 @@ def assess(model: Model, data: Split, method: str, horizon: int) -> Validation:
 
     measured, free = predictions(model, held_out)
     ahead = {k: predictions(model, held_out, k)[1] for k in sorted({1, horizon})}
-    u = np.concatenate([record.u[record.lead_in :] for record in scored_records(held_out)])
+    u = np.concatenate([record.u[record.lead_in :] for record in held_out.scored_part().records])
     with np.errstate(all="ignore"):
         rmse = np.sqrt(((measured - free) ** 2).mean(axis=0))
         evidence = Evidence(table(measured), table(free), *residual_tests(measured - ahead[1], u))

@@ -1,6 +1,6 @@
 """Experiments as every method receives them: evenly sampled, without gaps, centred and scaled."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from cfbsim.signals.signal import Signal
 from cfbsim.signals.table import Array
 
 HELD_OUT_SHARE = 0.25
+MAX_SAMPLED_RECORDS = 40
+MAX_SCORED_SAMPLES = 100_000  # more would cost time and memory, and change no score
 WHOLE_RECORDS_FROM = 4  # with this many records, whole ones are held out
 
 
@@ -42,7 +44,7 @@ class Experiments:
     outputs: tuple[Signal, ...]
     excitations: tuple[Signal, ...] = ()
     sources: tuple[str, ...] = ()  # a name for each of the user's tables
-    notes: list[str] = field(default_factory=list)  # warnings about the data
+    feedback: bool = False  # the inputs seem to answer to the outputs
 
     @property
     def samples(self) -> int:
@@ -65,6 +67,24 @@ class Experiments:
 
     def with_records(self, records: Any) -> "Experiments":
         return replace(self, records=tuple(records))
+
+    def sample(self, limit: int) -> "Experiments":
+        """At most about `limit` samples, for work that would not gain from more: the first of the longest records."""
+        kept = sorted(self.records, key=len, reverse=True)[:MAX_SAMPLED_RECORDS]
+        share = limit / sum(map(len, kept))
+        if share >= 1 and len(kept) == len(self.records):
+            return self
+        return self.with_records(record.rows(0, max(round(share * len(record)), 200)) for record in kept)
+
+    def scored_part(self, limit: int = MAX_SCORED_SAMPLES) -> "Experiments":
+        """Held-out records with an even share of each, if they have more than `limit` rows to score."""
+        share = min(1.0, limit / sum(len(record) - record.lead_in for record in self.records))
+        parts = []
+        for record in self.records:
+            start = max(record.lead_in - 2 * limit, 0)
+            stop = record.lead_in + int(np.ceil(share * (len(record) - record.lead_in)))
+            parts.append(replace(record.rows(start, stop), lead_in=record.lead_in - start))
+        return self.with_records(parts)
 
     def shifted_outputs(self, offset: Array) -> tuple[Signal, ...]:
         """The outputs, with nominal values moved by a fitted, scaled `offset`."""

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from importlib import import_module
+from numbers import Integral
 
 from cfbsim.errors import InputError, unknown_name
 from cfbsim.ident.experiments import Experiments
@@ -33,7 +34,13 @@ class Method:
 
 METHODS = {
     "n4sid": Method("cfbsim.ident.n4sid:fit_n4sid", open_loop=True),
+    "process": Method("cfbsim.ident.process.method:fit_process"),
 }
+
+
+def check_order(order: int | None, most: int) -> None:
+    if order is not None and (isinstance(order, bool) or not isinstance(order, Integral) or not 1 <= order <= most):
+        raise InputError(f"the order must be a whole number from 1 to {most}, not {order!r}.")
 
 
 def find_method(name: str, options: Iterable[str] = ()) -> Method:

@@ -1,18 +1,17 @@
 """How well a model does on held-out records."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from cfbsim.ident.experiments import Experiments, Record
+from cfbsim.ident.experiments import Experiments
 from cfbsim.models import Model
 from cfbsim.signals.table import Array
 
 WORST_FIT = -1e6
-MAX_SCORED_SAMPLES = 100_000  # more would cost time and memory, and change no score
-MAX_LEAD_IN = 50_000
 MAX_START_ROWS = 50
+T = TypeVar("T")
 
 
 def fit_percent(measured: Array, predicted: Array) -> Array:
@@ -23,22 +22,13 @@ def fit_percent(measured: Array, predicted: Array) -> Array:
     return np.fmax(fit, WORST_FIT)
 
 
-def scored_records(data: Experiments) -> Iterator[Record]:
-    """The records, or an even share of each when they are very long."""
-    share = min(1.0, MAX_SCORED_SAMPLES / sum(len(record) - record.lead_in for record in data.records))
-    for record in data.records:
-        start = max(record.lead_in - MAX_LEAD_IN, 0)
-        stop = record.lead_in + int(np.ceil(share * (len(record) - record.lead_in)))
-        yield replace(record.rows(start, stop), lead_in=record.lead_in - start)
-
-
 def predictions(model: Model, data: Experiments, k: int | None = None) -> tuple[Array, Array]:
     """Measured and predicted outputs of the scored rows, end to end: in free run, or `k` steps ahead.
 
     Only a lead-in too short for a model to settle in is used to fit its starting state.
     """
     measured, predicted = [], []
-    for record in scored_records(data):
+    for record in data.scored_part().records:
         u, y = data.in_units(record)
         first = y[: record.lead_in] if record.lead_in <= MAX_START_ROWS else None
         with np.errstate(over="ignore", invalid="ignore"):
@@ -61,13 +51,19 @@ def free_run_error(model: Model, data: Experiments) -> float:
     return float(np.fmin(error, -WORST_FIT))
 
 
+def simplest_good(candidates: Sequence[T], error: Callable[[T], float], margin: float = 0.01) -> T:
+    """The first candidate whose `free_run_error` is within a relative `margin` of the least, or too small to matter."""
+    good = (1 + margin) * min(map(error, candidates)) + 2e-4
+    return next(candidate for candidate in candidates if error(candidate) <= good)
+
+
 def choose_start(model: Model, data: Experiments) -> None:
-    """Set `model.rest_after`: do records like these begin at rest with their first inputs, or nearer to nominal?"""
+    """Set `model.rest_after`: do records like these begin at rest with their first inputs?"""
     errors, longest_hold = np.zeros(2), 0
     for record in data.records[:20]:
         u, y = data.in_units(record.rows(0, 2000))
         with np.errstate(over="ignore", invalid="ignore"):
-            errors += [(((model.free_run(u, before=b) - y) / data.y_scale) ** 2).sum() for b in (u[0], model.u_nominal)]
+            errors += [(((model.free_run(u, at_rest=b) - y) / data.y_scale) ** 2).sum() for b in (True, False)]
         moves = np.flatnonzero(np.diff(u, axis=0).any(axis=1))
         longest_hold = max(longest_hold, int(np.diff(moves, prepend=-1).max(initial=1)))
     model.rest_after = 0 if errors[0] <= errors[1] else longest_hold + 1

@@ -75,6 +75,9 @@ class LinearModel(Model):
     def _rest(self, u: Array) -> Array:
         return self._rest_per_input @ (u - self.u_nominal)
 
+    def _usual_start(self) -> Array:
+        return self._form.start
+
     def _advance(self, state: Array, u: Array) -> Array:
         return self._form.A @ state + self._form.B @ (u - self.u_nominal)
 
@@ -135,6 +138,7 @@ class StateSpace(LinearModel):
         self.D = np.zeros((p, m)) if D is None else stored_array(D, "D", (p, m))
         self.K = None if K is None else stored_array(K, "K", (n, p))
         self.innovations = None if innovations is None else stored_array(innovations, "innovations", (p, p))
+        self.start = np.zeros(n)  # the state in which the training records began
 
     @property
     def order(self) -> int:
@@ -147,9 +151,11 @@ class StateSpace(LinearModel):
         return self
 
     def to_data(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("A", "B", "C", "D", "K", "innovations")}
+        return {key: getattr(self, key) for key in ("A", "B", "C", "D", "K", "innovations", "start")}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any], dt: float, inputs: Sequence[Signal], outputs: Sequence[Signal]) -> Self:
         A, B, C = (data[key] for key in "ABC")
-        return cls(A, B, C, data.get("D"), dt, inputs, outputs, data.get("K"), data.get("innovations"))
+        model = cls(A, B, C, data.get("D"), dt, inputs, outputs, data.get("K"), data.get("innovations"))
+        model.start = stored_array(data.get("start", model.start), "start", (model.order,))
+        return model

@@ -37,7 +37,7 @@ class Model(Plant):
         self.y_nominal = np.array([signal.nominal for signal in self.outputs], dtype=float)
         self.u_scale = np.array([signal.typical_change for signal in self.inputs])
         self.y_scale = np.array([signal.typical_change for signal in self.outputs])
-        # A record whose inputs hold still for this many samples begins at rest with them; any other at nominal.
+        # A record whose inputs hold still for this many samples begins at rest with them; any other as usual.
         self.rest_after = 0
         self.validation: Validation | None = None
         self._state: Any = None
@@ -81,20 +81,18 @@ class Model(Plant):
         """A free run from the inputs in `data` (a table, a data frame or a path), with a row for each of its rows.
 
         `inputs` names the columns if they are not named like the model's inputs. `start` is "rest" (at rest with the
-        first inputs), "nominal", "measured" (fitted to the record's first outputs) or "auto" (see `rest_after`).
+        first inputs), "usual" (as the training records began), "measured" (fitted to the record's first outputs),
+        or "auto": at rest if the training records began so, or if the inputs first hold still for longer than there.
         """
         from cfbsim.models.prediction import predict_table
 
         return predict_table(self, data, inputs, start)
 
-    def inputs_before(self, u: Array) -> Array:
-        """The inputs taken to have been held before a record began."""
-        still = len(u) >= self.rest_after and (u[: self.rest_after] == u[0]).all()
-        return u[0] if still else self.u_nominal
-
-    def free_run(self, u: Array, first_outputs: Array | None = None, *, before: Array | None = None) -> Array:
+    def free_run(self, u: Array, first_outputs: Array | None = None, *, at_rest: bool | None = None) -> Array:
         """The outputs from the inputs alone. Measured `first_outputs`, if given, only set the starting state."""
-        state = self._rest(self.inputs_before(u) if before is None else before)
+        if at_rest is None:
+            at_rest = len(u) >= self.rest_after and bool((u[: self.rest_after] == u[0]).all())
+        state = self._rest(u[0]) if at_rest else self._usual_start()
         if first_outputs is not None and len(first_outputs):
             state = self._fitted_start(state, u[: len(first_outputs)], first_outputs)
         return self._run_from(state, u)
@@ -123,6 +121,10 @@ class Model(Plant):
             for sign in (1, -1)
         )
         return (up - down).T / (2 * self.u_scale)
+
+    def _usual_start(self) -> Any:
+        """The state in which a record begins that does not begin at rest."""
+        return self._rest(self.u_nominal)
 
     def _fitted_start(self, state: Any, u: Array, y: Array) -> Any:
         """The state, near `state`, from which the inputs `u` give the outputs `y`."""

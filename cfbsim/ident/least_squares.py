@@ -1,0 +1,72 @@
+"""Levenberg-Marquardt on normal equations, which a caller can sum over records without storing a Jacobian."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from cfbsim.signals.table import Array
+
+MAX_DAMPING = 1e8
+
+
+def damped_solve(hessian: Array, gradient: Array, damping: float) -> Array:
+    """Solve (H + damping diag(H)) step = gradient, whatever the parameters' sizes."""
+    from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+    diagonal = np.diag(hessian)
+    size = np.sqrt(np.maximum(diagonal, 0) + 1e-14 * diagonal.max(initial=0) + 1e-300)
+    scaled, right = hessian / np.outer(size, size) + damping * np.eye(len(size)), (gradient.T / size).T
+    try:
+        step = cho_solve(cho_factor(scaled, check_finite=False), right, check_finite=False)
+    except LinAlgError:
+        step = np.linalg.lstsq(scaled, right, rcond=1e-12)[0]
+    return (step.T / size).T
+
+
+def descent(
+    normal_equations: Callable[[Array], tuple[Array, Array]],
+    loss: Callable[[Array], float],
+    start: Array,
+    *,
+    iterations: int = 50,
+    tolerance: float = 1e-4,
+    damping: float = 1e-2,
+    project: Callable[[Array], Array] = lambda parameters: parameters,
+) -> Iterator[Array]:
+    """Yield `start` and each better set of parameters.
+
+    `normal_equations` gives J'J and J'e, for the errors e = measured - predicted and the Jacobian J of the prediction.
+    `loss` gives e'e, or infinity where the parameters are not allowed. `project` moves them to where they are.
+    """
+    parameters, lowest, stalled = start, loss(start), 0
+    yield parameters
+    for _ in range(iterations):
+        hessian, gradient = normal_equations(parameters)
+        if not np.isfinite(hessian).all():
+            return
+        while True:
+            trial = project(parameters + damped_solve(hessian, gradient, damping))
+            with np.errstate(over="ignore", invalid="ignore"):
+                value = loss(trial)
+            if value < lowest:
+                break
+            if (damping := damping * 5) > MAX_DAMPING:
+                return
+        stalled = stalled + 1 if lowest - value < tolerance * abs(lowest) else 0
+        parameters, lowest, damping = trial, value, max(damping / 4, 1e-12)
+        yield parameters
+        if stalled == 3:
+            return
+
+
+def levenberg_marquardt(
+    normal_equations: Callable[[Array], tuple[Array, Array]],
+    loss: Callable[[Array], float],
+    start: Array,
+    *,
+    iterations: int = 50,
+    tolerance: float = 1e-4,
+) -> Array:
+    """The parameters where `descent` ends."""
+    *_, best = descent(normal_equations, loss, start, iterations=iterations, tolerance=tolerance)
+    return best
