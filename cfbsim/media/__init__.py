@@ -1,1 +1,3 @@
-"""Properties of flue gas, water, solids and fuels."""
+"""Properties of flue gas, water, solids and fuels, for numbers and CasADi expressions alike."""
+
+__all__ = ["combustion", "fluidization", "fuels", "gas", "solids", "water"]

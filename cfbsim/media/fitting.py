@@ -9,7 +9,9 @@ from numpy.polynomial.polynomial import polyvander
 from scipy.optimize import least_squares
 
 from cfbsim.media import gas, if97
-from cfbsim.media.coefficients import FILE, FITS, T_REFERENCE
+from cfbsim.media.coefficients import FILE, T_REFERENCE
+from cfbsim.media.solids import Solid
+from cfbsim.media.water import Isobar
 from cfbsim.signals.files import write_text
 
 # Mass fractions of the phases, in order of temperature. The ash is an assumed one, typical of waste.
@@ -19,8 +21,14 @@ SOLIDS = {
     "ash": {_QUARTZ: 0.45, ("CaO(s)",): 0.27, ("AL2O3(a)",): 0.15, ("Fe2O3(s)",): 0.09, ("MgO(s)",): 0.04},
     "char": {("C(gr)",): 1.0},
 }
-_SUBCOOLING_DEGREES = (7,) * 7
-_SUPERHEAT_DEGREES = (9,) * 8
+_WET_GAS = {"N2": 60, "H2O": 25, "CO2": 11, "O2": 4}
+# For each power of the distance from saturation, the degree in pressure: as low as the tolerances allow.
+_DEGREES = {
+    "water_T": (7, 6, 5, 4, 3, 3, 1),
+    "water_volume": (5, 5, 4, 3, 2, 1),
+    "steam_T": (1, 3, 8, 0, 11, 10, 6, 5, 6, 6, 6),
+    "steam_pv": (0, 2, 4, 4),
+}
 
 
 def _minimax(basis: np.ndarray, target: np.ndarray, tolerance: Any) -> np.ndarray:
@@ -62,6 +70,13 @@ def fit_gas() -> dict[str, Any]:
         states.TPX = T, ct.one_atm, {name if name in transport.species_names else "CO2": 1}
         for table, values in (("viscosity", states.viscosity), ("conductivity", states.thermal_conductivity)):
             tables[table].append(weight * _minimax(polyvander(np.sqrt(T), 3), values, slack * values))
+    # Steam departs from the mixing rule, so a last column holds what the rule misses in a wet flue gas.
+    X = gas.from_mole_fractions(_WET_GAS)
+    states.TPX = T, ct.one_atm, _WET_GAS
+    for table, values in (("viscosity", states.viscosity), ("conductivity", states.thermal_conductivity)):
+        basis = polyvander(np.sqrt(T), 3)
+        missed = values * np.dot(gas.MIXING_WEIGHTS, X) - basis @ np.dot(X, tables[table])
+        tables[table].append(_minimax(basis, missed, slack * values) / gas.steam_interaction(X))
     return {"formation_enthalpy": formation} | {name: np.transpose(rows).tolist() for name, rows in tables.items()}
 
 
@@ -77,8 +92,6 @@ def cantera_solids(T: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def fit_solids() -> dict[str, Any]:
-    from cfbsim.media.solids import Solid
-
     T = np.linspace(273, 1600, 120)
 
     def solid(unknowns: np.ndarray) -> list[float]:
@@ -99,30 +112,38 @@ def _nodes(low: Any, high: Any, count: int) -> np.ndarray:
     return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
 
 
-def _surface(x: np.ndarray, y: np.ndarray, factor: Any, target: Any, tolerance: Any, degrees: tuple[int, ...]) -> list:
-    """Fit `factor` times a polynomial in y, whose coefficients are polynomials in x of the given degrees."""
-    columns = [(factor * y**j * x**i).ravel() for j, degree in enumerate(degrees) for i in range(degree + 1)]
-    solution = _minimax(np.transpose(columns), target.ravel(), tolerance.ravel())
-    return [row.tolist() for row in np.split(solution, np.cumsum(np.add(degrees, 1))[:-1])]
-
-
 def fit_water() -> dict[str, Any]:
-    from cfbsim.media.water import Isobar
-
-    isobar = Isobar(if97.saturation_pressure(_nodes(273.15, 623.15, 70))[:, None])
+    fits: dict[str, list] = {}
+    isobar = Isobar(if97.saturation_pressure(_nodes(273.15, 623.15, 60))[:, None], fits)
     p, boiling, x = isobar.p, isobar.T, isobar.position
-    fits = FITS["water"] = {}  # the surfaces start from the new lines
-    for name, function in (("liquid_enthalpy", if97.region1_enthalpy), ("vapour_enthalpy", if97.region2_enthalpy)):
-        fits[name] = _minimax(polyvander(x.ravel(), 10), function(p, boiling).ravel(), 1.0).tolist()
 
-    T = _nodes(boiling, 268.0, 40)
+    def fit_line(name: str, values: np.ndarray, degree: int) -> None:
+        fits[name] = _minimax(polyvander(x.ravel(), degree), values.ravel(), 1.0).tolist()
+
+    def fit_change(name: str, distance: Any, mapped: Any, target: np.ndarray, tolerance: np.ndarray) -> None:
+        degrees = _DEGREES[name]
+        columns = [(distance * mapped**j * x**i).ravel() for j, top in enumerate(degrees) for i in range(top + 1)]
+        solution = _minimax(np.transpose(columns), target.ravel(), tolerance.ravel())
+        fits[name] = [row.tolist() for row in np.split(solution, np.cumsum(np.add(degrees, 1))[:-1])]
+
+    # Raised by more than its error in J/kg, since a trace of false vapour would ruin the density at low pressure.
+    fit_line("liquid_enthalpy", if97.region1_enthalpy(p, boiling) + 10, 10)
+    fit_line("vapour_enthalpy", if97.region2_enthalpy(p, boiling), 13)
+    fit_line("liquid_volume", if97.region1_volume(p, boiling), 6)
+    fit_line("vapour_pv", p * if97.region2_volume(p, boiling), 6)
+
+    T = _nodes(boiling, 269.0, 60)
     below, coldness = isobar.subcooled(if97.region1_enthalpy(p, T))
-    fits["subcooling"] = _surface(x, coldness, below, boiling - T, np.where(T < 273, 20.0, 1.0), _SUBCOOLING_DEGREES)
+    volume, slack = if97.region1_volume(p, T), np.where(T < 272.5, 20.0, 1.0)
+    fit_change("water_T", below, coldness, T - boiling, 0.025 * slack)
+    fit_change("water_volume", below, coldness, volume - isobar.saturated("liquid_volume"), 1e-3 * volume * slack)
 
-    T = boiling + (1500 - boiling) * np.linspace(0, 1, 70) ** 2.5
+    T = boiling + (1500 - boiling) * np.linspace(0, 1, 60) ** 2.5
     above, nearness = isobar.superheated(if97.region2_enthalpy(p, T))
-    slack = np.where(above > Isobar.MAX_SUPERHEAT, 1e6, np.where(T > 1100, 100.0, 1.0))
-    fits["superheat"] = _surface(x, nearness, above, T - boiling, slack, _SUPERHEAT_DEGREES)
+    pv = p * if97.region2_volume(p, T)
+    slack = np.where(above > Isobar.MAX_SUPERHEAT, 1e6, np.where(T > 1110, 50.0, 1.0))
+    fit_change("steam_T", above, nearness, T - boiling, 0.01 * slack)
+    fit_change("steam_pv", above, nearness, pv - isobar.saturated("vapour_pv"), 1e-3 * pv * slack)
     return fits
 
 

@@ -51,10 +51,13 @@ def read_fuel_table(settings: Mapping[str, Any], where: str) -> tuple[str, DryMa
     """Name, dry matter, heating value, moisture, bulk density and alkali, in SI units."""
     try:
         table = _Table(settings)
-        dry = table.changed_preset() if table.preset else table.analysed(where)
+        dry = table.changed_preset(table.preset) if table.preset else table.analysed(where)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     lhv = table.given.get("lhv", round(wet_lhv(dry.lhv, table.moisture), 3))
+    if 0 < table.moisture < 0.01:
+        percent = 100 * table.moisture
+        warn(f"{where}: moisture is read as {percent:g} %; for {100 * percent:g} %, write {100 * percent:g}.")
     if lhv <= 0:
         raise InputError(f"{where}: this fuel gives no heat. Check its moisture and ash.")
     typical = table.preset or _Table(PRESETS["rdf"])
@@ -75,8 +78,9 @@ def _choice(kind: str, text: object, choices: Mapping[str, Any]) -> Any:
 def _number(key: str, value: Any) -> float:
     unit, largest = _NUMBERS[key]
     number = quantity(value, unit, what=key)
-    if not 0 <= number <= largest or (number == 0 and unit != "%"):
-        lowest = "0 to" if unit == "%" else "above 0 and at most"
+    may_be_zero = unit == "%" and key != "carbon"
+    if not 0 <= number <= largest or not (number or may_be_zero):
+        lowest = "0 to" if may_be_zero else "above 0 and at most"
         raise InputError(f"{key} must be {lowest} {largest} {unit}, not {number:g} {unit}.")
     return number / 100 if unit == "%" else number * 1e6 if unit == "MJ/kg" else number
 
@@ -101,15 +105,13 @@ class _Table:
         self.preset = _Table(_choice("preset", entries["preset"], PRESETS)) if "preset" in entries else None
         if not self.preset:
             self._require("carbon", "hydrogen", "ash", "moisture", *(() if "basis" in entries else ("oxygen",)))
-        self.moisture: float = self.given["moisture"] if "moisture" in self.given else self._inherited("moisture")
-        self.ash: float = self._inherited("ash") if "ash" not in self.given else self.given["ash"]
+        known = (self.preset.given if self.preset else {}) | self.given
+        self.moisture: float = known["moisture"]
+        self.ash: float = known["ash"]  # of the dry matter, as the presets give it
         if "ash" in self.given and self.basis == "as_received":
             self.ash /= 1 - self.moisture
         if self.ash >= 1:
             raise InputError("ash and moisture leave nothing to burn.")
-
-    def _inherited(self, name: str) -> float:
-        return getattr(self.preset, name)
 
     def _require(self, *keys: str) -> None:
         if missing := [key for key in keys if key not in self.given]:
@@ -119,17 +121,17 @@ class _Table:
                 f"({', '.join(PRESETS)}).{by_difference}"
             )
 
-    @property
-    def _to_dry(self) -> float:
-        return {"as_received": 1 / (1 - self.moisture), "dry": 1.0, "daf": 1 - self.ash}[self.basis]
+    def _to_dry(self, basis: str) -> float:
+        return {"as_received": 1 / (1 - self.moisture), "dry": 1.0, "daf": 1 - self.ash}[basis]
 
     def dry(self, key: str) -> float:
         """A share of the dry matter."""
-        return self.ash if key == "ash" else self.given.get(key, 0.0) * self._to_dry
+        return self.ash if key == "ash" else self.given.get(key, 0.0) * self._to_dry(self.basis)
 
     def _check_sum(self, what: str, keys: tuple[str, ...]) -> None:
         counted = {"as_received": (*keys, "ash", "moisture"), "dry": (*keys, "ash"), "daf": keys}[self.basis]
-        total = sum(self.given.get(key, 0.0) for key in counted)
+        shares = self.given | {"ash": self.ash / self._to_dry(self.basis), "moisture": self.moisture}
+        total = sum(shares.get(key, 0.0) for key in counted)
         if abs(total - 1) > _CLOSURE + 1e-12:
             hint = "Write percent, not fractions." if total < 0.02 else "Check the values and the basis."
             raise InputError(
@@ -140,7 +142,7 @@ class _Table:
     def _with_char(self, matter: DryMatter, otherwise: float) -> DryMatter:
         if "fixed_carbon" in self.given:
             char = self.dry("fixed_carbon")
-            if "volatiles" in self.given and "ash" in self.given:
+            if "volatiles" in self.given:
                 self._check_sum("proximate", ("volatiles", "fixed_carbon"))
         else:
             char = 1 - self.ash - self.dry("volatiles") if "volatiles" in self.given else otherwise
@@ -159,7 +161,7 @@ class _Table:
         if not keys:
             return None
         kind, _, basis = keys[0].partition("_")
-        value = self.given[keys[0]] * {"": 1 / (1 - self.moisture), "dry": 1.0, "daf": 1 - self.ash}[basis]
+        value = self.given[keys[0]] * self._to_dry(basis or "as_received")
         if kind == "hhv":
             return value - matter.condensation_heat()
         return value if basis else dry_lhv(self.given["lhv"], self.moisture)
@@ -205,10 +207,9 @@ class _Table:
             lhv=matter.lhv * changed.estimated_lhv() / matter.estimated_lhv(),
         )
 
-    def changed_preset(self) -> DryMatter:
+    def changed_preset(self, preset: "_Table") -> DryMatter:
         """The preset's dry matter with the given shares kept, and as much plastic as the heating value needs."""
-        assert self.preset
-        original = self.preset.analysed(self.name)
+        original = preset.analysed(self.name)
         matter, plastics = self._overridden(original), self._overridden(original.plastics())
         low, high = matter.blend_range(plastics)
         unblended = matter

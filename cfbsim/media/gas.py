@@ -16,7 +16,6 @@ Composition = Any  # seven indexable values
 
 SPECIES = ("N2", "O2", "CO2", "H2O", "CO", "SO2", "HCl")
 N2, O2, CO2, H2O, CO, SO2, HCl = range(len(SPECIES))
-HCL = HCl
 ELEMENTS = ("C", "H", "O", "N", "S", "Cl")
 ATOMIC_MASS = (12.011e-3, 1.008e-3, 15.999e-3, 14.007e-3, 32.06e-3, 35.45e-3)  # kg/mol
 ATOMS = (
@@ -125,17 +124,21 @@ def temperature(h: Value, X: Composition) -> Value:
     mean = _mixed("mean_heat_capacity", X)
     mean[0] = mean[0] + _TINY
     sensible = h - formation_enthalpy(X)
-    T = 1000.0
-    for _ in range(2):
-        T = T_REFERENCE + sensible / horner(mean, clip(T, 0.0, T_HOTTEST))
+    T = T_REFERENCE + sensible / horner(mean, 1300.0)
     for _ in range(2):
         average, local = _heat_capacities(mean, T)
         T = T + (sensible - average * (T - T_REFERENCE)) / local
     return T
 
 
+def steam_interaction(X: Composition) -> Value:
+    """The weight of the mixing rule's correction for steam: zero in dry gas and in pure steam."""
+    return X[H2O] * (1 - MIXING_WEIGHTS[H2O] * X[H2O] / (dot(MIXING_WEIGHTS, X) + _TINY))
+
+
 def _transport(name: str, T: Value, X: Composition) -> Value:
-    return horner(_mixed(name, X), sqrt(clip(T, *TRANSPORT_RANGE))) / (dot(MIXING_WEIGHTS, X) + _TINY)
+    coefficients = _mixed(name, [*(X[i] for i in range(len(SPECIES))), steam_interaction(X)])
+    return horner(coefficients, sqrt(clip(T, *TRANSPORT_RANGE))) / (dot(MIXING_WEIGHTS, X) + _TINY)
 
 
 @returns("Pa s")

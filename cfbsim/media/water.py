@@ -87,47 +87,49 @@ def enthalpy(p: Value, T: Value) -> Value:
 
 
 class Isobar:
-    """The fitted properties at one pressure. Its methods without a fit give the fits' variables."""
+    """The fitted properties at one pressure, held inside the fits' range."""
 
-    MAX_SUPERHEAT = 2.2e6  # J/kg; beyond it temperature goes on in a straight line
+    MAX_SUPERHEAT = 2.2e6  # J/kg; beyond it temperature and volume go on in a straight line
 
-    def __init__(self, p: Value) -> None:
+    def __init__(self, p: Value, fits: dict[str, list] = FITS["water"]) -> None:
+        self.fits = fits
         self.p = clip(p, MIN_PRESSURE, MAX_PRESSURE)
         self.T = if97.saturation_temperature(self.p)
-        # From -1 to 1, stretched towards the critical point, where properties change fastest.
-        self.position = 1.0 - (sqrt(700.0 - self.T) - 8.766) / 5.947
+        # About -1 to 1, stretched towards the critical point, where properties change fastest.
+        self.position = 2.5 - sqrt(680.0 - self.T) / 5.5
 
-    def line(self, name: str) -> Value:
-        return horner(FITS["water"][name], self.position)
-
-    def surface(self, name: str, distance: Value) -> Value:
-        return horner([horner(row, self.position) for row in FITS["water"][name]], distance)
+    def saturated(self, name: str) -> Value:
+        return horner(self.fits[name], self.position)
 
     def subcooled(self, h: Value) -> tuple[Value, Value]:
         """Enthalpy below saturation, and the same mapped onto 0 to 1."""
-        saturated = self.line("liquid_enthalpy")
+        saturated = self.saturated("liquid_enthalpy")
         below = maximum(saturated - h, 0.0)
         return below, minimum(below / (saturated + 2e4), 1.0)
 
     def superheated(self, h: Value) -> tuple[Value, Value]:
         """Enthalpy above saturation, and the same mapped onto 1 to 0, stretched near saturation."""
-        above = maximum(h - self.line("vapour_enthalpy"), 0.0)
-        return above, 6e5 / (6e5 + minimum(above, self.MAX_SUPERHEAT))
+        above = maximum(h - self.saturated("vapour_enthalpy"), 0.0)
+        return above, 7e5 / (7e5 + minimum(above, self.MAX_SUPERHEAT))
+
+    def change(self, name: str, distance: Value, mapped: Value) -> Value:
+        """How far a property is from its saturated value: zero when `distance` is."""
+        return distance * horner([horner(row, self.position) for row in self.fits[name]], mapped)
 
 
 @returns("K")
 def temperature(p: Value, h: Value) -> Value:
     """Of water, wet steam or superheated steam."""
     isobar = Isobar(p)
-    below, coldness = isobar.subcooled(h)
-    above, nearness = isobar.superheated(h)
-    return isobar.T - below * isobar.surface("subcooling", coldness) + above * isobar.surface("superheat", nearness)
+    return isobar.T + isobar.change("water_T", *isobar.subcooled(h)) + isobar.change("steam_T", *isobar.superheated(h))
 
 
 @returns("kg/m3")
 def density(p: Value, h: Value) -> Value:
     """Of water, of superheated steam, or of wet steam as a homogeneous mixture."""
-    held, boiling = _saturated(p)
-    T, x = temperature(p, h), quality(p, h)
-    liquid = if97.region1_volume(held, clip(T, T_COLDEST, boiling))
-    return 1 / (liquid + x * (if97.region2_volume(held, maximum(T, boiling)) - liquid))
+    isobar = Isobar(p)
+    boiling, dry = isobar.saturated("liquid_enthalpy"), isobar.saturated("vapour_enthalpy")
+    water = isobar.saturated("liquid_volume") + isobar.change("water_volume", *isobar.subcooled(maximum(h, 0.0)))
+    steam = isobar.saturated("vapour_pv") + isobar.change("steam_pv", *isobar.superheated(h))
+    steam /= maximum(p, MIN_PRESSURE)
+    return 1 / (water + clip((h - boiling) / (dry - boiling), 0.0, 1.0) * (steam - water))
