@@ -34,6 +34,10 @@ class Method:
 
 METHODS = {
     "n4sid": Method("cfbsim.ident.n4sid:fit_n4sid", open_loop=True),
+    "arx": Method("cfbsim.ident.polynomial_methods:fit_arx"),
+    "armax": Method("cfbsim.ident.polynomial_methods:fit_armax"),
+    "oe": Method("cfbsim.ident.polynomial_methods:fit_oe", open_loop=True),
+    "two-stage": Method("cfbsim.ident.two_stage:fit_two_stage"),
     "process": Method("cfbsim.ident.process.method:fit_process"),
 }
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cfbsim.models.recursion import observability
 from cfbsim.signals.table import Array
 
 GRID_POINTS = 60
@@ -46,9 +47,7 @@ class Channel:
 
 def _step_basis(A: Array, c: Array, delay: int, length: int) -> Array:
     """Row k, times b, is the step response at sample k."""
-    rows, power = c[None], A
-    while len(rows) < length:
-        rows, power = np.vstack([rows, rows @ power]), power @ power
+    rows = observability(A, c[None], length)[:, 0]
     return np.vstack([np.zeros((delay + 1, len(A))), np.cumsum(rows, axis=0)])[:length]
 
 
@@ -79,11 +78,9 @@ def realize(step: Array, highest_order: int, delay: int = 0) -> list[tuple[Array
     return [(_stable(A[:order, :order]), c[:order] / np.linalg.norm(c[:order])) for order in range(1, rank + 1)]
 
 
-def _fit_input(A: Array, c: Array, delay: int, step: Array, gain: float | None) -> Channel:
-    """The channel with these dynamics that is nearest to `step`, with exactly this static gain if one is given."""
+def _fit_input(A: Array, c: Array, delay: int, step: Array, gain: float) -> Channel:
+    """The channel with these dynamics and exactly this static gain that is nearest to `step`."""
     basis, target = _step_basis(A, c, delay, len(step)), step - step[0]
-    if gain is None:
-        return Channel(A, np.linalg.lstsq(basis, target, rcond=None)[0], c, step[0], delay)
     static = np.linalg.solve((np.eye(len(A)) - A).T, c)
     b = static * (gain - step[0]) / (static @ static)
     free = np.linalg.svd(static[None])[2][1:].T
@@ -92,17 +89,14 @@ def _fit_input(A: Array, c: Array, delay: int, step: Array, gain: float | None) 
     return Channel(A, b, c, step[0], delay)
 
 
-def reduce_channel(step: Array, highest_order: int, tolerance: float, gain: float | None = None) -> Channel:
-    """The lowest order whose step response is within `tolerance` (root mean square) of `step`, or else the nearest."""
+def reduce_channel(step: Array, highest_order: int, tolerance: float, gain: float) -> Channel:
+    """The lowest order whose step response is within `tolerance` (root mean square) of `step`, or nearly the best."""
     moved = np.abs(step - step[0])
     quiet = max(int(np.argmax(moved > 0.05 * moved.max())) - 1, 0)
     delays = sorted({0, *range(max(quiet - 3, 0), quiet + 1)}) if quiet < len(step) // 4 else [0]
     channels = [
         _fit_input(A, c, delay, step, gain) for delay in delays for A, c in realize(step, highest_order, delay)
     ] or [_fit_input(np.zeros((1, 1)), np.ones(1), 0, step, gain)]
-
-    def rank(channel: Channel) -> tuple[float, int, float]:
-        misfit = float(np.sqrt(np.mean((channel.step_response(len(step)) - step) ** 2)))
-        return max(misfit, tolerance), channel.order, misfit
-
-    return min(channels, key=rank)
+    misfits = [np.sqrt(np.mean((channel.step_response(len(step)) - step) ** 2)) for channel in channels]
+    limit = max(tolerance, 1.5 * min(misfits))
+    return channels[min((channels[k].order, misfit, k) for k, misfit in enumerate(misfits) if misfit <= limit)[2]]

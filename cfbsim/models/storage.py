@@ -19,6 +19,11 @@ from cfbsim.signals.table import Array
 FORMAT_VERSION = 1
 KINDS = {
     "state-space": "cfbsim.models.linear:StateSpace",
+    "polynomial": "cfbsim.models.polynomial:Polynomial",
+    "process": "cfbsim.models.process:ProcessModel",
+    "chain": "cfbsim.models.chain:Chain",
+    "flue-gas-balance": "cfbsim.models.formulas:FlueGasBalance",
+    "product": "cfbsim.models.formulas:Product",
 }
 
 
@@ -36,8 +41,8 @@ def stored_array(value: Any, name: str, shape: tuple[int | None, ...]) -> Array:
     return array
 
 
-def save_model(model: Model, path: PathLike) -> None:
-    document = {
+def model_document(model: Model) -> dict[str, Any]:
+    return {
         "format_version": FORMAT_VERSION,
         "kind": model.kind,
         "dt": model.dt,
@@ -47,7 +52,10 @@ def save_model(model: Model, path: PathLike) -> None:
         "validation": model.validation and {k: v for k, v in vars(model.validation).items() if k != "evidence"},
         "parameters": model.to_data(),
     }
-    write_json(path, _plain(document), indent=None if model.kind == "forest" else 1)
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    write_json(path, _plain(model_document(model)), indent=None if model.kind == "forest" else 1)
 
 
 def load_model(path: PathLike) -> Model:
@@ -57,7 +65,7 @@ def load_model(path: PathLike) -> Model:
         raise InputError(f"{path}: not a model file. Make one with cfbsim identify.")
     check_version(path, document.get("format_version"), FORMAT_VERSION)
     try:
-        model = _model(document)
+        model = stored_model(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except KeyError as error:
@@ -68,7 +76,7 @@ def load_model(path: PathLike) -> Model:
     return model
 
 
-def _model(document: Mapping[str, Any]) -> Model:
+def stored_model(document: Mapping[str, Any]) -> Model:
     if document["kind"] not in KINDS:
         raise unknown_name("kind of model", str(document["kind"]), KINDS)
     inputs, outputs = ([_signal(entry) for entry in document[side]] for side in ("inputs", "outputs"))

@@ -1,0 +1,231 @@
+"""Prediction-error fits of one output's difference equation, A y = sum of B/F u + constant + C e."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_solve
+from scipy.signal import lfilter
+
+from cfbsim.ident.arx import NOISE_FLOOR, factor
+from cfbsim.signals.table import Array
+
+LARGEST_ROOT = 0.9999
+
+
+@dataclass(frozen=True)
+class Orders:
+    """The number of coefficients in each polynomial. `nb`, `nf` and `delays` have an entry per input."""
+
+    na: int
+    nb: tuple[int, ...]
+    nc: int
+    nf: tuple[int, ...]
+    delays: tuple[int, ...]
+
+    @property
+    def sizes(self) -> list[int]:
+        return [self.na, *self.nb, self.nc, *self.nf]
+
+    @property
+    def linear(self) -> bool:
+        return not self.nc and not any(self.nf)
+
+    @property
+    def reach(self) -> int:
+        """The oldest lag of measured data."""
+        return max(self.na, *(delay + count - 1 for delay, count in zip(self.delays, self.nb, strict=True)))
+
+
+@dataclass(frozen=True)
+class Series:
+    """One record of one output. The rows before `skip` only supply the lags."""
+
+    u: Array  # a row per input
+    y: Array
+    skip: int
+    weights: Array  # of the rows from `skip` on
+
+
+@dataclass(frozen=True)
+class Equation:
+    orders: Orders
+    theta: Array  # the coefficients in the order of `Orders.sizes`, then the constant
+
+    @cached_property
+    def _parts(self) -> list[Array]:
+        ends = np.cumsum(self.orders.sizes)
+        return [self.theta[end - size : end] for end, size in zip(ends, self.orders.sizes, strict=True)]
+
+    @property
+    def a(self) -> Array:
+        return np.append(1.0, self._parts[0])
+
+    @property
+    def b(self) -> list[Array]:
+        """With each delay as leading zeros."""
+        return [np.append(np.zeros(delay), self._parts[1 + j]) for j, delay in enumerate(self.orders.delays)]
+
+    @property
+    def c(self) -> Array:
+        return np.append(1.0, self._parts[1 + len(self.orders.nb)])
+
+    @property
+    def f(self) -> list[Array]:
+        return [np.append(1.0, part) for part in self._parts[2 + len(self.orders.nb) :]]
+
+    def resized(self, orders: Orders) -> "Equation":
+        """The coefficients that other orders and delays keep, with zeros for new ones."""
+        b = [b[delay:] for b, delay in zip(self.b, orders.delays, strict=True)]
+        parts = [self.a[1:], *b, self.c[1:], *(f[1:] for f in self.f)]
+        kept = [np.append(part, np.zeros(size))[:size] for part, size in zip(parts, orders.sizes, strict=True)]
+        return Equation(orders, np.concatenate([*kept, self.theta[-1:]])).stabilized()
+
+    def stabilized(self) -> "Equation":
+        """With the roots of C and F mirrored into the unit circle, where the predictor needs them."""
+        head = 1 + len(self.orders.nb)
+        parts = [*self._parts[:head], *map(_mirrored, self._parts[head:]), self.theta[-1:]]
+        return Equation(self.orders, np.concatenate(parts))
+
+    def errors(self, series: Series, derivatives: bool = False) -> Array:
+        """Row 0 holds the one-step prediction errors. Any others hold the prediction's derivative by a coefficient."""
+        orders, c, fs = self.orders, self.c, self.f
+        filtered = [_from_rest(1.0, f, u) for f, u in zip(fs, series.u, strict=True)]
+        shares = [_from_rest(b, np.ones(1), u) for b, u in zip(self.b, filtered, strict=True)]
+        unexplained = _from_rest(self.a, np.ones(1), series.y) - sum(shares) - self.theta[-1]
+        unexplained[: series.skip] = 0.0
+        error = lfilter(np.ones(1), c, unexplained) if orders.nc else unexplained
+        lagged = [(error, 0, 1)]
+        if derivatives:
+            lagged += [(-_from_rest(1.0, c, series.y), 1, orders.na)]
+            lagged += [(_from_rest(1.0, c, u), *at) for u, *at in zip(filtered, orders.delays, orders.nb, strict=True)]
+            lagged += [(_from_rest(1.0, c, error), 1, orders.nc)]
+            lagged += [(-_from_rest(1.0, f, share), 1, len(f) - 1) for f, share in zip(fs, shares, strict=True)]
+            lagged += [(np.full(len(error), 1 / c.sum()), 0, 1)]
+        rows = np.array(
+            [_delayed(x, lag)[series.skip :] for x, first, count in lagged for lag in range(first, first + count)]
+        )
+        if not orders.linear:
+            transients = self._transients(rows.shape[1])
+            start = rows[:, : len(transients)]
+            start -= start @ transients @ transients.T
+        return rows
+
+    @cached_property
+    def _decay(self) -> int:
+        """The samples in which the predictor forgets its start."""
+        slowest = max(np.abs(np.roots(p)).max(initial=0.1) for p in (self.c, *self.f))
+        return int(20 / -math.log(min(slowest, LARGEST_ROOT))) + 20
+
+    def _transients(self, rows: int) -> Array:
+        """An orthonormal basis of what an unknown starting state adds to the errors.
+
+        It ends within a quarter of the record: a longer one would let a slow pole take up the offset.
+        """
+        impulse = np.eye(1, max(min(self._decay, rows // 4), 1))[0]
+        modes = [np.roll(impulse, lag) for lag in range(max(self.orders.nc, *self.orders.nf))]
+        basis = np.vstack([lfilter(np.ones(1), p, modes[: len(p) - 1]) for p in (self.c, *self.f) if len(p) > 1])
+        vectors, sizes, _ = np.linalg.svd(basis.T, full_matrices=False)
+        return vectors[:, sizes > 1e-9 * sizes[0]]
+
+    def loss(self, data: Sequence[Series]) -> float:
+        """The weighted sum of the squared prediction errors."""
+        return float(sum(series.weights @ self.errors(series)[0] ** 2 for series in data))
+
+    def products(self, data: Sequence[Series]) -> Array:
+        """The loss at [0, 0], minus half its gradient in the rest of column 0, and the Gauss-Newton Hessian."""
+        total = np.zeros((len(self.theta) + 1,) * 2)
+        for series in data:
+            rows = self.errors(series, derivatives=True)
+            rows *= np.sqrt(series.weights)
+            total += rows @ rows.T
+        return total
+
+
+def _from_rest(numerator: Array | float, denominator: Array, x: Array) -> Array:
+    """`x` through a filter that has seen its first value for ever."""
+    if len(denominator) > 1:
+        moved = lfilter(np.atleast_1d(numerator), denominator, x - x[0])
+    elif isinstance(numerator, float):
+        return x
+    else:
+        moved = np.convolve(x - x[0], numerator)[: len(x)]
+    return moved + x[0] * np.sum(numerator) / denominator.sum()
+
+
+def _delayed(x: Array, lag: int) -> Array:
+    return np.concatenate([np.full(lag, x[0]), x])[: len(x)]
+
+
+def _mirrored(coefficients: Array) -> Array:
+    if np.abs(coefficients).sum() < LARGEST_ROOT:
+        return coefficients
+    roots = np.roots(np.append(1.0, coefficients))
+    size = np.abs(roots)
+    outside = size > LARGEST_ROOT
+    if not outside.any():
+        return coefficients
+    roots[outside] *= np.minimum(1 / size[outside], LARGEST_ROOT) / size[outside]
+    return np.poly(roots).real[1:]
+
+
+def minimize(
+    start: Equation, data: Sequence[Series], iterations: int, precision: float = 0.5
+) -> tuple[Equation, float]:
+    """Levenberg-Marquardt, until a step gains less than `precision` noise variances. Gives the loss too."""
+    equation, damping, loss = start, 1e-9, math.inf
+    samples = sum(series.weights.sum() for series in data)
+    for _ in range(iterations):
+        products = equation.products(data)
+        loss, gradient, hessian = products[0, 0], products[1:, 0], products[1:, 1:]
+        if equation.orders.linear:
+            step = cho_solve(factor(hessian), gradient)
+            return replace(equation, theta=equation.theta + step), max(loss - step @ gradient, 0.0)
+        size = np.sqrt(np.diag(hessian)) + 1e-30
+        while damping < 1e3:
+            damped = hessian / np.outer(size, size) + damping * np.eye(len(size))
+            trial = replace(
+                equation, theta=equation.theta + np.linalg.solve(damped, gradient / size) / size
+            ).stabilized()
+            with np.errstate(over="ignore", invalid="ignore"):
+                gained = loss - trial.loss(data)
+            if gained > 0:
+                break
+            damping *= 30
+        else:
+            break
+        equation, loss, damping = trial, loss - gained, max(damping / 10, 1e-13)
+        if gained < precision * (loss / samples + NOISE_FLOOR):
+            break
+    return equation, loss
+
+
+def better_delays(equation: Equation, data: Sequence[Series], allowed: Sequence[range]) -> tuple[int, ...]:
+    """The delays, each moved by up to a sample where a Gauss-Newton step promises a clearly smaller loss."""
+    orders = equation.orders
+    firsts = tuple(max(delay - 1, each.start) for delay, each in zip(orders.delays, allowed, strict=True))
+    wide = equation.resized(replace(orders, nb=tuple(count + 2 for count in orders.nb), delays=firsts))
+    products = wide.products(data)
+    starts = np.cumsum(wide.orders.sizes)
+
+    def promised(delays: Sequence[int]) -> float:
+        dropped = np.zeros(len(wide.theta), dtype=bool)
+        for j, (delay, first, count) in enumerate(zip(delays, firsts, orders.nb, strict=True)):
+            lags = np.arange(first, first + count + 2)
+            dropped[starts[j] : starts[j + 1]] = (lags < delay) | (lags >= delay + count)
+        error, kept = np.append(1.0, wide.theta * dropped), 1 + np.flatnonzero(~dropped)
+        size = np.sqrt(np.diag(products)[kept]) + 1e-30
+        gradient = products[kept] @ error / size
+        hessian = products[np.ix_(kept, kept)] / np.outer(size, size)
+        return float(error @ products @ error - gradient @ cho_solve(factor(hessian), gradient))
+
+    best, least = orders.delays, promised(orders.delays)
+    margin = 6 * (products[0, 0] / sum(series.weights.sum() for series in data) + NOISE_FLOOR)
+    for j, delay in enumerate(orders.delays):
+        for moved in (delay - 1, delay + 1):
+            trial = (*best[:j], moved, *best[j + 1 :])
+            if moved in allowed[j] and (loss := promised(trial)) < least - margin:
+                best, least = trial, loss
+    return best
