@@ -16,7 +16,7 @@ from cfbsim.signals.files import write_text
 
 # Mass fractions of the phases, in order of temperature. The ash is an assumed one, typical of waste.
 _QUARTZ = ("SiO2(Lqz)", "SiO2(hqz)")
-SOLIDS = {
+SOLIDS: dict[str, dict[tuple[str, ...], float]] = {
     "sand": {_QUARTZ: 1.0},
     "ash": {_QUARTZ: 0.45, ("CaO(s)",): 0.27, ("AL2O3(a)",): 0.15, ("Fe2O3(s)",): 0.09, ("MgO(s)",): 0.04},
     "char": {("C(gr)",): 1.0},
@@ -59,13 +59,13 @@ def fit_gas() -> dict[str, Any]:
     T = np.linspace(*gas.TRANSPORT_RANGE, 141)
     slack = np.where((T < 250) | (T > 2500), 10.0, 1.0)
     thermo, transport = cantera_gas().species(), ct.Solution("gri30.yaml")
+    states: Any = ct.SolutionArray(transport, len(T))
     formation = [float(_enthalpy(species, T_REFERENCE)) for species in thermo]
     tables: dict[str, list[np.ndarray]] = {"mean_heat_capacity": [], "viscosity": [], "conductivity": []}
     for name, species, at_reference, weight in zip(gas.SPECIES, thermo, formation, gas.MIXING_WEIGHTS, strict=True):
-        basis = (T - T_REFERENCE)[:, None] * polyvander(T, 4)
+        basis: np.ndarray = (T - T_REFERENCE)[:, None] * polyvander(T, 4)
         tolerance = slack * np.maximum(T, 1200)
         tables["mean_heat_capacity"].append(_minimax(basis, _enthalpy(species, T) - at_reference, tolerance))
-        states = ct.SolutionArray(transport, len(T))
         # Cantera has no transport data for the traces SO2 and HCl.
         states.TPX = T, ct.one_atm, {name if name in transport.species_names else "CO2": 1}
         for table, values in (("viscosity", states.viscosity), ("conductivity", states.thermal_conductivity)):
@@ -80,7 +80,7 @@ def fit_gas() -> dict[str, Any]:
     return {"formation_enthalpy": formation} | {name: np.transpose(rows).tolist() for name, rows in tables.items()}
 
 
-def cantera_solids(T: np.ndarray) -> dict[str, np.ndarray]:
+def cantera_solids(T: np.ndarray) -> dict[str, Any]:
     """Enthalpy of each of `SOLIDS` above 25 degC."""
     known = {species.name: species for species in ct.Species.list_from_file("nasa_condensed.yaml")}
 
