@@ -104,6 +104,12 @@ class PID(Controller):
         self.loops = {loop.input: loop for loop in loops}
         self._running = [_RunningLoop(loop, plant, self.dt) for loop in loops]
 
+    def retime(self, dt: float) -> None:
+        """Carry on at another sample time, as a controller on a real clock must."""
+        self.dt = dt
+        for running in self._running:
+            running.dt = dt
+
     def reset(self, y: Array, u: Array) -> None:
         for running in self._running:
             running.following = True

@@ -13,9 +13,14 @@ class Instruments:
 
     def __init__(self, signals: Sequence[Signal], dt: float, seed: int = 0) -> None:
         self._noise = np.array([signal.noise for signal in signals])
-        self._gain = np.array([-np.expm1(-dt / signal.filter) if signal.filter else 1.0 for signal in signals])
+        self._filters = [signal.filter for signal in signals]
         self._random = np.random.default_rng(seed)
         self._reading: Array | None = None
+        self.retime(dt)
+
+    def retime(self, dt: float) -> None:
+        """Carry on at another sample time."""
+        self._gain = np.array([-np.expm1(-dt / lag) if lag else 1.0 for lag in self._filters])
 
     def read(self, true: Array) -> Array:
         previous = true if self._reading is None else self._reading
