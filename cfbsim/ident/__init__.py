@@ -1,5 +1,7 @@
 """Data in, a model out."""
 
 from cfbsim.ident.identification import identify
+from cfbsim.ident.process.splitting import split_at_changes
+from cfbsim.ident.ram import add_fuel_flow
 
-__all__ = ["identify"]
+__all__ = ["add_fuel_flow", "identify", "split_at_changes"]

@@ -31,6 +31,23 @@ class Channel:
         lags = "".join(f"({lag:.5g} s + 1)" for lag in self.time_constants)
         return text + (f" / ({lags})" if len(self.time_constants) > 1 else f" / {lags}" if lags else "")
 
+    @property
+    def parameters(self) -> int:
+        """How many rows `sensitivities` gives."""
+        return 2 + len(self.time_constants) if self.time_constants else 1
+
+    def held(self, dt: float) -> tuple[Array, dict[int, Array]]:
+        """x[k+1] = A x[k] + sum of b[j] u[k-j], as A and b by j. The last state is the output at unit gain."""
+        from scipy.linalg import expm
+
+        rates = 1 / np.array(self.time_constants, dtype=float)
+        flow = np.diag(np.append(0.0, -rates)) + np.diag(rates, -1)  # the held input, then the lags in series
+        shift = int(self.delay / dt + 1e-9)
+        whole, late = expm(flow * dt), expm(flow * ((shift + 1) * dt - self.delay))[1:, 0]
+        if self.delay / dt - shift < 1e-9:
+            return whole[1:, 1:], {shift: whole[1:, 0]}
+        return whole[1:, 1:], {shift: late, shift + 1: whole[1:, 0] - late}
+
     def unit_step(self, time: Array) -> Array:
         """The step response at unit gain."""
         since = time - self.delay
@@ -39,7 +56,7 @@ class Channel:
         s = _NODES / np.maximum(since, 1e-30)[..., None]
         return (_WEIGHTS / math.prod(1 + lag * s for lag in self.time_constants)).sum(axis=-1).real
 
-    def sampled(self, dt: float, block: int = 1) -> tuple[int, Array, list[float]]:
+    def _difference_equation(self, dt: float, block: int = 1) -> tuple[int, Array, list[float]]:
         """Whole samples of delay, numerator and poles at unit gain, for an input that is held between samples.
 
         With `block`, a sample is the mean of that many rows, `dt` apart, of both the input and the output.
@@ -57,7 +74,7 @@ class Channel:
         """The responses at unit gain to runs of the input, end to end. Each starts at rest at its first value."""
         from scipy.signal import lfilter
 
-        shift, numerator, poles = self.sampled(dt, block)
+        shift, numerator, poles = self._difference_equation(dt, block)
         responses = [np.full(len(u), u[0]) for u in runs]
         for u, response in zip(runs, responses, strict=True):
             if shift < len(u):

@@ -90,9 +90,7 @@ class Model(Plant):
 
     def free_run(self, u: Array, first_outputs: Array | None = None, *, at_rest: bool | None = None) -> Array:
         """The outputs from the inputs alone. Measured `first_outputs`, if given, only set the starting state."""
-        if at_rest is None:
-            at_rest = len(u) >= self.rest_after and bool((u[: self.rest_after] == u[0]).all())
-        state = self._rest(u[0]) if at_rest else self._usual_start()
+        state = self._rest(u[0]) if self._begins_at_rest(u, at_rest) else self._usual_start()
         if first_outputs is not None and len(first_outputs):
             state = self._fitted_start(state, u[: len(first_outputs)], first_outputs)
         return self._run_from(state, u)
@@ -121,6 +119,11 @@ class Model(Plant):
             for sign in (1, -1)
         )
         return (up - down).T / (2 * self.u_scale)
+
+    def _begins_at_rest(self, u: Array, told: bool | None) -> bool:
+        if told is not None:
+            return told
+        return len(u) >= self.rest_after and bool((u[: self.rest_after] == u[0]).all())
 
     def _usual_start(self) -> Any:
         """The state in which a record begins that does not begin at rest."""

@@ -1,5 +1,6 @@
 """A time series table with named, unit-carrying columns."""
 
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -25,7 +26,7 @@ def header(name: str, unit: str) -> str:
 
 def _loosely(name: str) -> str:
     """What is left of a name when letter case is ignored, and a space counts as an underscore."""
-    return "_".join(name.casefold().split())
+    return "_".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,11 @@ class Table:
     def with_data(self, time: ArrayLike, columns: Mapping[str, ArrayLike]) -> "Table":
         """Other times and values, with this table's units, source and column numbers."""
         return Table(time, columns, self.units, source=self.source, origin=self.origin)
+
+    def with_column(self, name: str, values: ArrayLike, unit: str = "") -> "Table":
+        """A table with one more column, or with the column of that name replaced."""
+        columns, units = {**self.columns, name: values}, self.units | {name: unit}
+        return Table(self.time, columns, units, source=self.source, origin=self.origin)
 
     def to_frame(self) -> "pd.DataFrame":
         """A pandas frame indexed by time in seconds, with the units in `attrs["units"]`."""

@@ -1,0 +1,1 @@
+"""Process models with a searched structure, after Lips, DeYoung, Schönsteiner and Lens (2023)."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from cfbsim.ident.least_squares import damped_solve, descent
 from cfbsim.ident.process.records import Records
 from cfbsim.ident.process.structure import WEIGHTS, Structure
 from cfbsim.models.lags import Channel
@@ -13,7 +14,7 @@ from cfbsim.signals.table import Array
 
 Channels = dict[int, Channel]  # by the number of the input
 Rows = NDArray[np.bool_]
-MAX_ITERATIONS = 40
+DAMPING = 1e-4
 SHORTEST_LAG = 0.02  # in samples
 DELAY_EVIDENCE = 0.005  # share of the remaining variance that a delay must explain to be in the first guess
 
@@ -25,7 +26,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Fit:
+class Solution:
     channels: Channels
     error: Array  # measured minus simulated, on every row
 
@@ -78,6 +79,20 @@ def _best_match(
     return replace(lags[best], delay=float(shift * records.period))
 
 
+def unsettled_rows(records: Records, limits: Limits) -> list[int]:
+    """How many rows to leave out at the start of each run: none if it begins at rest, as the simulation does."""
+    rows = np.ones(len(records.y), dtype=bool)
+    guess = first_guess(records, rows, limits)
+    parts = [channel.gain * records.unit_response(index, channel) for index, channel in guess.items()]
+    error = records.y - sum(parts)
+    error -= np.median(error)
+    usual = 1.48 * np.median(abs(error))  # a standard deviation that the transients do not inflate
+    lags = [channel.time_constants[0] + channel.delay for channel in guess.values()]
+    settling = 4 * np.average(lags, weights=[part.std() + 1e-30 for part in parts]) / records.period
+    unsettled = [abs(run[:2].mean()) > max(3 * usual, 0.1 * records.y.std()) for run in records.by_run(error)]
+    return [off * int(min(settling + 1, 0.2 * u.shape[1])) for off, u in zip(unsettled, records.u, strict=True)]
+
+
 def with_poles(channels: Channels, structure: Structure, period: float) -> Channels:
     """Starting values for a structure, from one-pole channels. The mean response time is kept."""
     shares = {0: (), 1: (1.0,), 2: (0.7, 0.3), 3: (0.6, 0.3, 0.1)}
@@ -99,14 +114,14 @@ def fit_stages(
     limits: Limits,
     tolerance: float = 3e-4,
     undelayed: Collection[int] = (),
-) -> Fit:
+) -> Solution:
     """Each stage fits its inputs to what the stages before it left unexplained."""
-    fit = Fit({}, records.y - records.y[rows].mean())
+    fit = Solution({}, records.y - records.y[rows].mean())
     for number in range(1, max(structure.stages) + 1):
         channels = {index: channel for index, channel in start.items() if structure.stages[index] == number}
         stage = _Stage(records, rows, fit.error, channels, WEIGHTS[structure.levels[number - 1]], limits, undelayed)
         found = stage.solve(tolerance)
-        fit = Fit(fit.channels | found.channels, found.error)
+        fit = Solution(fit.channels | found.channels, found.error)
     return fit
 
 
@@ -144,58 +159,45 @@ class _Stage:
         self.start, self.logarithm = np.clip(x, self.low, self.high), logarithm > 0
         self.root_weight = np.sqrt(weight * rows.sum()) / unit
 
-    def _evaluate(self, x: Array) -> tuple[float, Fit, list[Array], Array]:
-        """The cost, the fit, each channel's response at unit gain, and the penalty's residuals."""
+    def _loss(self, x: Array) -> float:
+        """Keeps what it works out, as the descent asks for normal equations only where it asked for the loss last."""
         natural = np.exp(x, where=self.logarithm, out=x.copy())
         values, channels = iter(natural.tolist()), {}
         for index, poles in self.poles.items():
             gain, lags = next(values), tuple(next(values) for _ in range(poles))
             channels[index] = Channel(gain, lags, next(values) if poles else 0.0)
-        units = [self.records.unit_response(*item) for item in channels.items()]
-        error = self.target - sum(channel.gain * unit for channel, unit in zip(channels.values(), units, strict=True))
+        self.units = {index: self.records.unit_response(index, channel) for index, channel in channels.items()}
+        error = self.target - sum(channels[index].gain * unit for index, unit in self.units.items())
         error -= error[self.rows].mean()
-        penalty = self.root_weight * natural
-        return error[self.rows] @ error[self.rows] + penalty @ penalty, Fit(channels, error), units, penalty
+        self.fit, self.penalty = Solution(channels, error), self.root_weight * natural
+        self.cost = float(error[self.rows] @ error[self.rows] + self.penalty @ self.penalty)
+        return self.cost
 
-    def solve(self, tolerance: float) -> Fit:
-        """Levenberg-Marquardt on the normal equations: SciPy's bounded solver takes an SVD of all rows at each step."""
-        x, damping = self.start, 1e-3
-        cost, fit, units, penalty = self._evaluate(x)
-        for _ in range(MAX_ITERATIONS):
-            channels = zip(fit.channels.items(), units, strict=True)
-            jacobian = np.array([row for item, unit in channels for row in self.records.sensitivities(*item, unit)])
-            jacobian = jacobian.compress(self.rows, axis=1)
-            jacobian -= jacobian.mean(axis=1, keepdims=True)
-            slope = np.where(self.logarithm, penalty, self.root_weight)
-            descent = jacobian @ fit.error[self.rows] - slope * penalty
-            curvature = jacobian @ jacobian.T + np.diag(slope**2)
-            for _ in range(8):
-                trial = x + self._step(x, descent, curvature + np.diag(damping * self._stiffness(curvature, cost)))
-                found = self._evaluate(trial)
-                if found[0] < cost:
-                    break
-                damping *= 8
-            else:
-                break
-            settled = cost - found[0] < tolerance * cost
-            x, damping, (cost, fit, units, penalty) = trial, max(damping / 8, 1e-9), found
-            if settled:
-                break
-        return fit
+    def _normal_equations(self, x: Array) -> tuple[Array, Array]:
+        slopes = [self.records.sensitivities(i, channel, self.units[i]) for i, channel in self.fit.channels.items()]
+        jacobian = np.concatenate(slopes).compress(self.rows, axis=1)
+        jacobian -= jacobian.mean(axis=1, keepdims=True)
+        penalty_slope = np.where(self.logarithm, self.penalty, self.root_weight)
+        gradient = jacobian @ self.fit.error[self.rows] - penalty_slope * self.penalty
+        # The last term keeps the times of a channel whose gain is near zero from leaping.
+        hessian = jacobian @ jacobian.T + np.diag(penalty_slope**2 + 1e-4 * self.cost / self.longest_step**2)
+        self.reach = np.maximum(self.low, x - self.longest_step), np.minimum(self.high, x + self.longest_step)
+        # A parameter that its bound stops is taken out, or the others' steps would count on its moving.
+        free = ~((x <= self.low) & (gradient < 0) | (x >= self.high) & (gradient > 0))
+        for _ in range(2):
+            hessian, gradient = hessian * (np.outer(free, free) | np.eye(len(x), dtype=bool)), gradient * free
+            step = damped_solve(hessian, gradient, DAMPING)
+            free &= ~((x <= self.low) & (step < 0) | (x >= self.high) & (step > 0))
+        return hessian, gradient
 
-    def _stiffness(self, curvature: Array, cost: float) -> Array:
-        """Marquardt's scaling, with a floor for the times of a channel whose gain is near zero."""
-        return np.diag(curvature) + cost / self.longest_step**2
+    def solve(self, tolerance: float) -> Solution:
+        def project(x: Array) -> Array:
+            return np.clip(x, *self.reach)
 
-    def _step(self, x: Array, descent: Array, curvature: Array) -> Array:
-        """The Newton step, with each parameter that would pass a bound held there and the others solved again."""
-        low, high = np.maximum(self.low - x, -self.longest_step), np.minimum(self.high - x, self.longest_step)
-        step, free = np.zeros(len(x)), ~((low >= 0) & (descent < 0) | (high <= 0) & (descent > 0))
-        while free.any():
-            step[free] = 0.0
-            step[free] = np.linalg.solve(curvature[np.ix_(free, free)], (descent - curvature @ step)[free])
-            outside = (step < low) | (step > high)
-            if not outside.any():
+        previous = np.inf
+        for _ in descent(self._normal_equations, self._loss, self.start, tolerance=0, damping=DAMPING, project=project):
+            best = self.fit
+            if previous - self.cost < tolerance * self.cost:
                 break
-            step, free = np.clip(step, low, high), free & ~outside
-        return step
+            previous = self.cost
+        return best

@@ -1,7 +1,8 @@
 """The data of one output as the fit sees it: standardized, divided into folds, and thinned for the search."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from cfbsim.models.lags import Channel
 from cfbsim.signals.table import Array
 
+UNSCORED = -1  # the fold of rows that are simulated but never count
 FEWEST_ROWS = 3000  # that decimation leaves
 LARGEST_LOSS = 0.02  # share of the output's variance, white noise apart, that decimation may average away
 
@@ -31,7 +33,7 @@ class Records:
     def period(self) -> float:
         return self.dt * self.block
 
-    def by_run(self, values: Array) -> list[Array]:
+    def by_run(self, values: NDArray[Any]) -> list[NDArray[Any]]:
         return np.split(values, np.cumsum([u.shape[1] for u in self.u])[:-1])
 
     def unit_response(self, index: int, channel: Channel) -> Array:
@@ -40,11 +42,18 @@ class Records:
     def sensitivities(self, index: int, channel: Channel, unit: Array | None = None) -> list[Array]:
         return channel.sensitivities([u[index] for u in self.u], self.dt, self.block, unit)
 
+    def skipping(self, counts: Sequence[int]) -> "Records":
+        """With that many rows at the start of each run unscored."""
+        fold = self.fold.copy()
+        for run, count in zip(self.by_run(fold), counts, strict=True):
+            run[:count] = UNSCORED
+        return replace(self, fold=fold)
+
     def decimated(self, block: int) -> "Records":
         """Means over `block` rows, which keep what a slow model can explain and lower the noise."""
         return replace(
             self,
-            u=[_blocks(u, block).mean(axis=-1) for u in self.u if u.shape[1] >= block],
+            u=[_blocks(u, block).mean(axis=-1) for u in self.u],
             y=_joined(self.by_run(self.y), block).mean(axis=-1),
             fold=_joined(self.by_run(self.fold), block)[:, 0],
             block=block,
@@ -55,7 +64,7 @@ class Records:
         runs = self.by_run(self.y)
         one, two = (np.mean(np.concatenate([y[lag:] - y[:-lag] for y in runs]) ** 2) / 2 for lag in (1, 2))
         white = float(np.clip(2 * one - two, 0, one))  # the variogram, extrapolated to no lag
-        block = min(len(self.y) // FEWEST_ROWS, int(np.median([len(y) for y in runs])) // 50)
+        block = min(len(self.y) // FEWEST_ROWS, int(np.median([len(y) for y in runs])) // 50, *map(len, runs))
         while block > 1:
             if _joined(runs, block).var(axis=-1, ddof=1).mean() - white <= LARGEST_LOSS * (self.y.var() - white):
                 return block
@@ -63,10 +72,10 @@ class Records:
         return 1
 
 
-def _blocks(values: Array, block: int) -> Array:
+def _blocks(values: NDArray[Any], block: int) -> NDArray[Any]:
     count = values.shape[-1] // block
     return values[..., : count * block].reshape(*values.shape[:-1], count, block)
 
 
-def _joined(runs: Iterable[Array], block: int) -> Array:
+def _joined(runs: Iterable[NDArray[Any]], block: int) -> NDArray[Any]:
     return np.concatenate([_blocks(run, block) for run in runs])

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from cfbsim.errors import warn
 from cfbsim.ident.process.bayes import Advisor
-from cfbsim.ident.process.fitting import Fit, Limits, first_guess, fit_stages, with_poles
-from cfbsim.ident.process.records import Records
+from cfbsim.ident.process.fitting import Channels, Limits, Rows, Solution, first_guess, fit_stages, with_poles
+from cfbsim.ident.process.records import UNSCORED, Records
 from cfbsim.ident.process.structure import Space, Structure
 from cfbsim.signals.progress import progress
 
@@ -23,24 +22,26 @@ class Search:
     def __init__(self, records: Records, limits: Limits) -> None:
         self.records, self.limits = records, limits
         self.errors: dict[Structure, float] = {}  # mean squared error; infinite where a pole is at its limit
-        self.fits: dict[Structure, Fit] = {}  # on all rows
-        self._everything = np.ones(len(records.y), dtype=bool)
+        self.channels: dict[Structure, Channels] = {}  # fitted to all folds
+        self.slow: list[tuple[float, int, Structure]] = []  # the infeasible: error, an input at the limit, structure
+        self._everything = records.fold != UNSCORED
         self._guess = first_guess(records, self._everything, limits)
         # Each fold starts from a guess of its own: one made on all rows would have seen those that score it.
-        training = [records.fold != fold for fold in np.unique(records.fold)]
+        training = [self._everything & (records.fold != fold) for fold in np.unique(records.fold[self._everything])]
         self._folds = [(rows, first_guess(records, rows, limits)) for rows in training]
 
     def evaluate(self, structure: Structure) -> None:
-        def fit(rows: np.ndarray, guess: dict) -> Fit:
+        def fit(rows: Rows, guess: Channels) -> Solution:
             start = with_poles(guess, structure, self.records.period)
             return fit_stages(self.records, rows, structure, start, self.limits)
 
         whole = fit(self._everything, self._guess)
-        self.fits[structure] = Fit(whole.channels, np.array([whole.error.std()]))
-        if whole.at_limit(self.limits):
+        self.channels[structure] = whole.channels
+        if slow := whole.at_limit(self.limits):
+            self.slow.append((float(whole.error[self._everything].var()), slow[0], structure))
             self.errors[structure] = math.inf
         else:
-            held_out = np.concatenate([fit(rows, guess).error[~rows] for rows, guess in self._folds])
+            held_out = np.concatenate([fit(rows, guess).error[self._everything & ~rows] for rows, guess in self._folds])
             self.errors[structure] = float(np.mean(held_out**2))
 
     def cost(self, structure: Structure) -> float:
@@ -55,18 +56,16 @@ class Search:
         spread = {i: abs(c.gain) * self.records.unit_response(i, c).std() for i, c in self._guess.items()}
         guesses = space.guesses(sorted(spread, key=lambda index: -spread[index]))
         advisor = Advisor(len(guesses[0].features()))
-        try:
-            for done in progress(range(iterations), label):
-                advised = bayesian and done >= len(guesses) + RANDOM_STARTS
-                pool = guesses[done : done + 1] or [space.draw() for _ in range(100)]
-                if advised:
-                    pool += [space.neighbour(good) for good in [*self.ranked()[:1] * 4, *self.ranked()[1:5]] * 60]
-                pool = [new for new in dict.fromkeys(pool) if new not in self.errors and any(new.stages)]
-                if not pool:
-                    break
-                self.evaluate(pool[self._advice(advisor, pool) if advised else 0])
-        except KeyboardInterrupt:
-            raise
+        for done in progress(range(iterations), label):
+            advised = bayesian and done >= len(guesses) + RANDOM_STARTS
+            pool = guesses[done : done + 1] or [space.draw() for _ in range(100)]
+            if advised:
+                leaders = self.ranked()[:5]
+                pool += [space.neighbour(good) for good in (leaders[:1] * 3 + leaders) * 60]
+            pool = [new for new in dict.fromkeys(pool) if new not in self.errors and any(new.stages)]
+            if not pool:
+                break
+            self.evaluate(pool[self._advice(advisor, pool) if advised else 0])
 
     def _advice(self, advisor: Advisor, pool: list[Structure]) -> int:
         tried, candidates = (np.array([structure.features() for structure in group]) for group in (self.errors, pool))
