@@ -7,16 +7,12 @@ import numpy as np
 
 from cfbsim.control.controller import with_role
 from cfbsim.errors import InputError
+from cfbsim.models.gains import relative_gains
 from cfbsim.signals import Plant
 from cfbsim.signals.table import Array
 
 RECORD_LENGTHS = (240, 960, 3840)
 NEGLIGIBLE_GAIN = 1e-6
-
-
-def relative_gains(gain: Array) -> Array:
-    """Bristol's relative gain array, with the pseudo-inverse where the matrix is not square."""
-    return gain * np.linalg.pinv(gain).T
 
 
 def simc(gain: float, lag: float, delay: float) -> tuple[float, float]:

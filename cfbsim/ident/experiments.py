@@ -1,6 +1,7 @@
 """Experiments as every method receives them: evenly sampled, without gaps, centred and scaled."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ class Experiments:
     outputs: tuple[Signal, ...]
     excitations: tuple[Signal, ...] = ()
     sources: tuple[str, ...] = ()  # a name for each of the user's tables
+    averaged: float = 0.0  # see `Model.averaged`
     feedback: bool = False  # the inputs seem to answer to the outputs
 
     @property
@@ -65,7 +67,7 @@ class Experiments:
         y += [signal.nominal for signal in self.outputs]
         return u, y
 
-    def with_records(self, records: Any) -> "Experiments":
+    def with_records(self, records: Iterable[Record]) -> "Experiments":
         return replace(self, records=tuple(records))
 
     def sample(self, limit: int) -> "Experiments":
@@ -129,6 +131,8 @@ class Experiments:
                 return Split(self.with_records(kept), self.with_records(held), self, words)
         cuts = [round((1 - share) * len(record)) for record in self.records]
         train = self.with_records(record.rows(0, cut) for record, cut in zip(self.records, cuts, strict=True))
+        if (_movement(train.records) < 1e-3 * _movement(self.records)).any():
+            return Split(self, self, self, "none could be spared, so this is the training data")
         test = self.with_records(replace(record, lead_in=cut) for record, cut in zip(self.records, cuts, strict=True))
         return Split(train, test, self, f"the last {share:.0%} of {'each' if len(cuts) > 1 else 'the'} record")
 
@@ -141,7 +145,11 @@ class Split:
     held_out: Experiments
     whole: Experiments
     description: str
+    shared: dict[str, Any] = field(default_factory=dict)  # results that several methods start from
 
 
-def _movement(records: Any) -> Array:
-    return sum((len(record) * record.u.var(axis=0) for record in records), np.zeros(1))
+def _movement(records: Iterable[Record]) -> Array:
+    """Each input's sum of squares about its mean, which is zero in scaled records."""
+    inputs = [record.u for record in records]
+    squares = np.sum([np.einsum("ij,ij->j", u, u) for u in inputs], axis=0)
+    return squares - np.sum([u.sum(axis=0) for u in inputs], axis=0) ** 2 / sum(map(len, inputs))

@@ -1,12 +1,19 @@
 """The steps that all methods share: prepare, check, fit, score on held-out data, and fit again to all of it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from cfbsim.errors import ComputationError, InputError, warn
 from cfbsim.ident.assessment import assess
-from cfbsim.ident.methods import find_method
+from cfbsim.ident.diagnosis import check_data, check_model, inputs_under_feedback
+from cfbsim.ident.experiments import Split
+from cfbsim.ident.methods import Fit, find_method
+from cfbsim.ident.pairing import pairing_listings
 from cfbsim.ident.preparation import Columns, prepare
-from cfbsim.ident.scoring import choose_start
+from cfbsim.ident.scoring import choose_start, free_run_error
 from cfbsim.models import Model
 
 
@@ -20,19 +27,59 @@ def identify(
     *,
     excitation: Columns = (),
     horizon: int = 10,
+    pairing: bool = False,
     seed: int = 0,
     reading: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Model:
-    """A model of `outputs` from `inputs`. Its `validation` holds the scores on held-out data."""
+    """A model of `outputs` from `inputs`. Its `validation` holds the scores on held-out data.
+
+    `data` is a table, a data frame, a dict of arrays, a file or a folder, or a list with one per experiment. Columns
+    are given by name, by number, or as a plant's `Signal`s, whose roles and limits the model then keeps. `horizon`
+    is the k of the k-step fit, `pairing` adds suggested loops,
+    `reading` holds the reader's options, and other keywords go to the method.
+    """
     chosen = find_method(method, options)
+    if horizon < 1:
+        raise InputError(f"the horizon must be at least 1 sample, not {horizon}.")
     experiments = prepare(data, inputs, outputs, dt=dt, excitation=excitation, reader_options=reading)
-    split = experiments.split()
-    fit = chosen.load()(split, order, seed=seed, **options)
-    choose_start(fit.model, split.train)
-    validation = assess(fit.model, split, method, horizon)
-    validation.notes, validation.listings = fit.notes, fit.listings
-    model = fit.refit(experiments) if fit.refit else fit.model
-    choose_start(model, experiments)
-    model.validation = validation
+    warnings = list(check_data(experiments))
+    steered = inputs_under_feedback(experiments)
+    if steered and chosen.open_loop:
+        warnings.append(
+            f"signs of feedback: past outputs help to predict {', '.join(steered)}. {method} is an open-loop method, "
+            "so its gains may be biased. Compare with two-stage (with --excitation) or armax."
+        )
+    split = replace(experiments, feedback=bool(steered)).split()
+    if split.train is split.whole:
+        warnings.append("no data could be held out, as an input moves only near the end. The scores are optimistic.")
+    for message in warnings:
+        warn(message)
+    try:
+        fit = chosen.load()(split, order, seed=seed, **options)
+        choose_start(fit.model, split.train)
+        validation = assess(fit.model, split, method, horizon)
+        model = _final_model(fit, split)
+    except np.linalg.LinAlgError as error:
+        raise ComputationError(
+            f"{method} met a singular matrix: the data do not determine a model of this size. Try a lower order."
+        ) from error
+    outcome = "was then fitted to all the data" if model is not fit.model else "is the one that was scored"
+    validation.notes, validation.listings = [*fit.notes, f"The final model {outcome}."], fit.listings
+    if pairing:
+        validation.listings += pairing_listings(model, experiments)
+    validation.warnings = warnings + (late := list(check_model(model, validation)))
+    for message in late:
+        warn(message)
+    model.validation, model.averaged = validation, experiments.averaged
     return model
+
+
+def _final_model(fit: Fit, data: Split) -> Model:
+    """The refit, unless it does clearly worse even on the rows that only it has seen."""
+    if fit.refit is None or data.train is data.whole:
+        return fit.model
+    model = fit.refit(data.whole)
+    choose_start(model, data.whole)
+    worse = free_run_error(model, data.held_out) > 1.1 * free_run_error(fit.model, data.held_out) + 1e-3
+    return fit.model if worse else model

@@ -1,10 +1,12 @@
 """The table of identification methods, and what a method returns."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from numbers import Integral
+from numbers import Integral, Real
+from types import UnionType
+from typing import Any, get_args
 
 from cfbsim.errors import InputError, unknown_name
 from cfbsim.ident.experiments import Experiments
@@ -40,6 +42,11 @@ METHODS = {
     "two-stage": Method("cfbsim.ident.two_stage:fit_two_stage"),
     "process": Method("cfbsim.ident.process.method:fit_process"),
 }
+PLAIN_OPTIONS: dict[Any, tuple[type, str]] = {
+    bool: (bool, "true or false"),
+    int: (Integral, "a whole number"),
+    float: (Real, "a number"),
+}
 
 
 def check_order(order: int | None, most: int) -> None:
@@ -47,12 +54,17 @@ def check_order(order: int | None, most: int) -> None:
         raise InputError(f"the order must be a whole number from 1 to {most}, not {order!r}.")
 
 
-def find_method(name: str, options: Iterable[str] = ()) -> Method:
+def find_method(name: str, options: Mapping[str, Any]) -> Method:
     """The method of that name, once it is known to take these options."""
     if name not in METHODS:
         raise unknown_name("method", name, METHODS)
-    known = list(inspect.signature(METHODS[name].load()).parameters)[1:]
-    for option in options:
+    known = dict(list(inspect.signature(METHODS[name].load()).parameters.items())[1:])
+    for option, value in options.items():
         if option not in known:
             raise InputError(f"method {name} has no option '{option}'. It takes: {', '.join(known)}.")
+        wanted = known[option].annotation
+        kinds = set(get_args(wanted) if isinstance(wanted, UnionType) else [wanted]) - {type(None)}
+        accepted, words = PLAIN_OPTIONS.get(kinds.pop() if len(kinds) == 1 else None, (object, ""))
+        if value is not None and not isinstance(value, accepted):
+            raise InputError(f"method {name}: the option {option} must be {words}, not {value!r}.")
     return METHODS[name]

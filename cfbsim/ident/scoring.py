@@ -7,7 +7,8 @@ import numpy as np
 
 from cfbsim.ident.experiments import Experiments
 from cfbsim.models import Model
-from cfbsim.signals.table import Array
+from cfbsim.models.validation import Listing
+from cfbsim.signals.table import Array, Table
 
 WORST_FIT = -1e6
 MAX_START_ROWS = 50
@@ -20,6 +21,17 @@ def fit_percent(measured: Array, predicted: Array) -> Array:
         spread = np.linalg.norm(measured - measured.mean(axis=0), axis=0)
         fit = 100 * (1 - np.linalg.norm(measured - predicted, axis=0) / spread)
     return np.fmax(fit, WORST_FIT)
+
+
+def compared(predicted: Table, measured: Table) -> Listing:
+    """The fit and the RMSE of each predicted output that was also measured."""
+    rows = []
+    for name in (name for name in predicted if name in measured):
+        y = measured.values(name, predicted.units[name])
+        if (known := np.isfinite(y)).sum() > 1 and np.ptp(y[known]) > 0:
+            y, run = y[known], predicted[name][known]
+            rows.append([name, round(float(fit_percent(y, run)), 1), float(np.sqrt(np.mean((y - run) ** 2)))])
+    return Listing("Free run beside the file's own outputs", ["output", "fit [%]", "RMSE"], rows)
 
 
 def predictions(model: Model, data: Experiments, k: int | None = None) -> tuple[Array, Array]:

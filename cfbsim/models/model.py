@@ -39,6 +39,7 @@ class Model(Plant):
         self.y_scale = np.array([signal.typical_change for signal in self.outputs])
         # A record whose inputs hold still for this many samples begins at rest with them; any other as usual.
         self.rest_after = 0
+        self.averaged = 0.0  # if identified on means of shorter rows: seconds from a sample's time to its middle
         self.validation: Validation | None = None
         self._state: Any = None
         self._elapsed = 0.0  # the share of the current sample that has passed

@@ -49,6 +49,7 @@ def model_document(model: Model) -> dict[str, Any]:
         "inputs": [_signal_data(signal) for signal in model.inputs],
         "outputs": [_signal_data(signal) for signal in model.outputs],
         "rest_after": model.rest_after,
+        "averaged": model.averaged,
         "validation": model.validation and {k: v for k, v in vars(model.validation).items() if k != "evidence"},
         "parameters": model.to_data(),
     }
@@ -86,6 +87,7 @@ def stored_model(document: Mapping[str, Any]) -> Model:
     module, _, name = KINDS[document["kind"]].partition(":")
     model = getattr(import_module(module), name).from_data(document["parameters"], document["dt"], inputs, outputs)
     model.rest_after = max(int(document.get("rest_after", 0)), 0)
+    model.averaged = float(np.clip(stored_array(document.get("averaged", 0), "averaged", ()), 0, 0.4999999 * model.dt))
     if record := document.get("validation"):
         k_step = {int(k): fits for k, fits in record["k_step"].items()}
         listings = [Listing(**entry) for entry in record["listings"]]

@@ -25,6 +25,7 @@ class Evidence:
     cross_correlation: Array  # of those residuals with the inputs, [lag from -L to L, output, input]
     auto_limit: float  # 99 % limits
     cross_limit: Array  # [output, input]
+    band: Table | None = None  # half the width of the 95 % prediction band, if the model has one
 
 
 @dataclass

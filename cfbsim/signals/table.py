@@ -36,6 +36,7 @@ class Origin:
     numbered: tuple[str | None, ...] = ()  # the signal in each of the file's columns; None for time or text
     start: datetime | None = None  # the calendar time at `time` 0
     timed: bool = True  # False if the file does not say how far apart its rows are, so that `time` counts rows
+    averaged: float = 0.0  # after resampling to means: how many seconds after its time a row's middle is
 
 
 class Table:

@@ -1,5 +1,7 @@
 """Sample times, interpolation and resampling."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cfbsim.signals.reading.options import check_size
@@ -26,8 +28,10 @@ def longest_step(step: float, max_gap: float | None) -> float:
 
 
 def _is_switch(values: Array) -> bool:
-    known = values[np.isfinite(values)]
-    return not (known[:100] % 1).any() and not (known % 1).any() and len(np.unique(known)) <= 3
+    if (values[:100] % 1 > 0).any():
+        return False
+    levels = np.unique(values[np.isfinite(values)])
+    return len(levels) <= 3 and not (levels % 1).any()
 
 
 def interpolate(at: Array, time: Array, values: Array, reach: float) -> Array:
@@ -35,8 +39,8 @@ def interpolate(at: Array, time: Array, values: Array, reach: float) -> Array:
     before = np.clip(np.searchsorted(time, at + 1e-7, side="right") - 1, 0, None)
     exact = abs(at - time[before]) < 1e-6
     found = values[before] if _is_switch(values) else np.where(exact, values[before], np.interp(at, time, values))
-    spans = np.append(np.diff(time), np.nan)
-    found[~exact & ~((at > time[0]) & (spans[before] <= reach))] = np.nan
+    span = time[np.minimum(before + 1, len(time) - 1)] - time[before]
+    found[~exact & ((at < time[0]) | (at > time[-1]) | (span > reach))] = np.nan
     return found
 
 
@@ -68,7 +72,8 @@ def resample(table: Table, dt: float | str, *, max_gap: float | None = None) -> 
     else:
         at = np.minimum(edges[:-1], time[-1])
         columns = {name: interpolate(at, time, values, reach) for name, values in table.columns.items()}
-    return table.with_data(edges[:-1], columns)
+    origin = replace(table.origin, averaged=table.origin.averaged + max(dt - step, 0) / 2 * averaging)
+    return Table(edges[:-1], columns, table.units, source=table.source, origin=origin)
 
 
 def _means(edges: Array, time: Array, held: Array, values: Array) -> Array:

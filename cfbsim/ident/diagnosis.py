@@ -1,0 +1,101 @@
+"""Named causes for data that cannot give a good model, and for models that are not good."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cfbsim.errors import InputError
+from cfbsim.ident.experiments import Experiments
+from cfbsim.ident.least_squares import damped_solve
+from cfbsim.ident.subspace import window_covariance
+from cfbsim.models import LinearModel, Model
+from cfbsim.models.validation import Validation
+from cfbsim.signals.table import Array
+
+POOR_FIT = 50.0  # percent
+SAMPLES = 20_000
+FEW_MOVES = 4
+FEEDBACK_SHARE = 0.03  # of an input's unforeseen changes that past outputs must explain
+FEEDBACK_CHANCE = 1e-6
+
+
+def check_data(data: Experiments) -> Iterator[str]:
+    """Refuse data that can give no model, and yield a warning for each weakness of the rest."""
+    needed = max(30, 8 * (len(data.inputs) + len(data.outputs)))
+    if data.samples < needed:
+        raise InputError(
+            f"too few samples: {data.samples}, where these signals need at least {needed}. "
+            "Use a longer record, a shorter --dt or fewer signals."
+        )
+    yield from _collinear_inputs(data)
+    yield from _weak_inputs(data)
+
+
+def _collinear_inputs(data: Experiments) -> Iterator[str]:
+    sizes, directions = np.linalg.eigh(sum(record.u.T @ record.u for record in data.records) / np.array(data.samples))
+    weights = abs(directions[:, 0])
+    names = [f"'{s.name}'" for s, weight in zip(data.inputs, weights, strict=True) if weight > 0.05 * weights.max()]
+    listed = f"{', '.join(names[:-1])} and {names[-1]}"
+    if sizes[0] < 1e-8:
+        raise InputError(
+            f"the inputs {listed} are duplicates: one is a copy or a linear combination of the rest, so their effects "
+            "cannot be told apart. Leave one out."
+        )
+    if sizes[0] < 2e-3:
+        yield f"the inputs {listed} nearly duplicate each other, so their separate gains are uncertain."
+
+
+def _weak_inputs(data: Experiments) -> Iterator[str]:
+    part = data.sample(SAMPLES)
+    moves = sum(np.count_nonzero(record.u[1:] != record.u[:-1], axis=0) for record in data.records)
+    lags, size = 8, len(data.inputs) + len(data.outputs)
+    covariance = window_covariance(part, lags) if max(map(len, part.records)) > 2 * lags else np.eye(lags * size)
+    for index, (signal, count) in enumerate(zip(data.inputs, np.atleast_1d(moves), strict=True)):
+        sizes = np.linalg.eigvalsh(covariance[index::size, index::size])
+        if count < FEW_MOVES:
+            yield f"too little excitation: '{signal.name}' changes only {count} time{'s' * int(count != 1)}."
+        elif (sizes > 1e-10 * sizes[-1]).sum() <= 2 and sizes[-1] > 1e-9:
+            yield f"too little excitation: '{signal.name}' is a single wave or trend, which shows one frequency only."
+
+
+def inputs_under_feedback(data: Experiments) -> list[str]:
+    """The inputs that past outputs help to predict, beyond what past inputs do (Granger's test)."""
+    from scipy.special import fdtrc
+
+    part, m, size = data.sample(SAMPLES), len(data.inputs), len(data.inputs) + len(data.outputs)
+    lags = int(np.clip(min(part.samples // (10 * size), 300 // size, max(map(len, part.records)) // 3), 1, 12))
+    spare = sum(max(len(record) - lags, 0) for record in part.records) - lags * size - 1
+    if spare < 10:
+        return []
+    covariance = window_covariance(part, lags + 1)
+    index = np.arange(len(covariance)).reshape(-1, size)
+    now, past_inputs, past = index[-1, :m], index[:-1, :m].ravel(), index[:-1].ravel()
+
+    def unexplained(known: np.ndarray) -> Array:
+        cross = covariance[np.ix_(known, now)]
+        explained = (cross * damped_solve(covariance[np.ix_(known, known)], cross, 1e-11)).sum(axis=0)
+        return np.maximum(covariance[now, now] - explained, 0) + 1e-8
+
+    before, after, added = unexplained(past_inputs), unexplained(past), len(past) - len(past_inputs)
+    chance = fdtrc(added, spare, np.maximum(before / after - 1, 0) * spare / added)
+    found = (chance < FEEDBACK_CHANCE) & (1 - after / before > FEEDBACK_SHARE)
+    return [signal.name for signal, is_found in zip(data.inputs, found, strict=True) if is_found]
+
+
+def check_model(model: Model, validation: Validation) -> Iterator[str]:
+    """A warning for each reason not to rely on the model."""
+    if isinstance(model, LinearModel) and (radius := abs(model.poles).max(initial=0)) > 1 + 1e-9:
+        yield (
+            f"the fit is unstable: a pole has radius {radius:.5g}, so a free run diverges. "
+            "Try a lower order, or n4sid, which keeps its models stable."
+        )
+    poor = [signal for signal in model.outputs if validation.free_run[signal.name] < POOR_FIT]
+    quiet = [signal for signal in poor if validation.rmse[signal.name] < 0.1 * signal.typical_change]
+    if failed := [f"{s.name} ({validation.free_run[s.name]:.0f} %)" for s in poor if s not in quiet]:
+        yield (
+            f"the free-run fit on held-out data is poor for {', '.join(failed)}; 0 % is no better than the mean. "
+            "Unmeasured disturbances, a missing input or nonlinearity are the usual causes. A good k-step fit does "
+            "not make up for it."
+        )
+    if quiet:
+        yield f"{', '.join(s.name for s in quiet)} hardly moved in the held-out data, so go by the RMSE, not the fit."
