@@ -24,6 +24,7 @@ _HOME = {
     "identify": "cfbsim.ident",
     "load_plant": "cfbsim.plants",
     "compare": "cfbsim.studies",
+    "write_comparison": "cfbsim.report.comparison",
 }
 __all__ = list(_HOME)
 

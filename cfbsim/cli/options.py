@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -24,6 +25,10 @@ StepOption = Annotated[
     typer.Option(
         "--step", metavar="NAME=CHANGE@TIME", help="Change an input, such as fuel_lhv=-10%@30min. Repeatable."
     ),
+]
+ControlOption = Annotated[
+    Path | None,
+    typer.Option("--control", metavar="FILE", help="TOML file of roles, limits, set points and controller settings."),
 ]
 SeedOption = Annotated[int, typer.Option(min=0, help="Seed of everything random.")]
 

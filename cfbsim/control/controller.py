@@ -41,7 +41,7 @@ class Controller(ABC):
         self.inputs, self.outputs = plant.inputs, plant.outputs
         self.dt = positive_seconds(plant.dt if dt is None else dt, "dt")
         self.moves = [position(name, plant.inputs, "input", plant.name) for name in moves]
-        self.setpoints: Array = np.array([setpoint_of(signal) for signal in plant.outputs])  # may change at any time
+        self.setpoints: Array = np.array([setpoint_of(s) for s in plant.outputs], dtype=float)  # may change at any time
 
     @abstractmethod
     def reset(self, y: Array, u: Array) -> None:

@@ -1,6 +1,6 @@
 """Offset-free linear model predictive control."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,11 +37,8 @@ def _scales(signals: Sequence[Signal]) -> Array:
     return np.array([signal.typical_change for signal in signals])
 
 
-def _by_name(given: Mapping[str, float], signals: Sequence[Signal], defaults: Sequence[float], key: str) -> Array:
-    values = np.array(defaults, dtype=float)
-    for name, value in given.items():
-        values[position(name, signals, "signal", f"MPC {key}")] = value
-    return values
+def _by_name(given: Mapping[str, float], signals: Sequence[Signal], default: Callable[[Signal], float]) -> Array:
+    return np.array([given.get(signal.name, default(signal)) for signal in signals], dtype=float)
 
 
 class MPC(Controller):
@@ -57,6 +54,9 @@ class MPC(Controller):
         self.settings = check_settings(MPCSettings, settings, "MPC")
         if not isinstance(model, LinearModel):
             raise InputError(f"{model.name}: MPC needs a linear model, such as one from n4sid, arx or process.")
+        for key in ("weights", "move_weights", "rest_weights", "drift"):
+            for name in getattr(self.settings, key):
+                position(name, plant.inputs + plant.outputs, "signal", key)
         for name in model.input_names:
             position(name, plant.inputs, "input", f"{model.name} does not match {plant.name}")
         moved = [name for name in with_role(plant.inputs, "manipulated") if name in model.input_names]
@@ -67,7 +67,8 @@ class MPC(Controller):
                 f"names. It has {', '.join(model.input_names)} -> {', '.join(model.output_names)}."
             )
         super().__init__(plant, moved, model.dt)
-        self.model, self.preview = model, self.settings.preview
+        self.model, self.horizon = model, self.settings.horizon or HORIZON
+        self.preview = min(self.settings.preview, self.horizon - 1)
         self.feedforward = [
             n for n in measured_disturbances(plant, self.settings.feedforward) if n in model.input_names
         ]
@@ -100,9 +101,7 @@ class MPC(Controller):
         size = np.clip(size, 1e-3 * size.max(initial=0), None) if size.any() else np.ones(len(A))
         A, B, C = A * size / size[:, None], B / size[:, None], C * size
         self._gain = C @ np.linalg.lstsq(np.eye(len(A)) * (1 + 1e-9) - A, B[:, : len(self.moved)], rcond=None)[0]
-        signals = inputs + self.held
-        usual = [DRIFT[signal.role] for signal in signals]
-        drift = _by_name(self.settings.drift, signals, usual, "drift")
+        drift = _by_name(self.settings.drift, inputs + self.held, lambda signal: DRIFT[signal.role])
         noise = np.maximum(np.array([signal.noise for signal in self.held]) / self._y_scale, LEAST_NOISE)
         self._estimator = OffsetFreeEstimator(A, B, C, drift[: len(inputs)], drift[len(inputs) :], noise)
         self._estimator.B = self._estimator.B[:, : len(known)]
@@ -112,7 +111,7 @@ class MPC(Controller):
         self._update = np.column_stack([update, offset])
 
     def _build_problem(self) -> None:
-        horizon, count, estimator = self.settings.horizon or HORIZON, len(self.moved), self._estimator
+        horizon, count, estimator = self.horizon, len(self.moved), self._estimator
         self.knots = knot_samples(horizon, self.settings.moves)
         if len(self.knots) * count > MAX_PLANNED_VALUES:
             raise InputError(f"MPC: moves times inputs is past the limit of {MAX_PLANNED_VALUES}. Lower `moves`.")
@@ -159,12 +158,12 @@ class MPC(Controller):
 
         settings, moved, held = self.settings, self.moved, self.held
         u_scale, y_scale = _scales(moved), _scales(held)
-        weights = _by_name(settings.weights, held, [0.0 if signal.band else 1.0 for signal in held], "weights")
+        weights = _by_name(settings.weights, held, lambda signal: 0.0 if signal.band else 1.0)
         problem.penalise(future.y[1:] - future.setpoints, weights / y_scale)
-        move_weights = _by_name(settings.move_weights, moved, [MOVE_WEIGHT] * len(moved), "move_weights")
+        move_weights = _by_name(settings.move_weights, moved, lambda _: MOVE_WEIGHT)
         problem.penalise(future.moves, move_weights / u_scale)
         # Only the input directions that no set point needs are drawn to their targets, so that this costs no offset.
-        rest = _by_name(settings.rest_weights, moved, [REST_WEIGHT] * len(moved), "rest_weights")
+        rest = _by_name(settings.rest_weights, moved, lambda _: REST_WEIGHT)
         spare = null_space(self._gain[weights > 0] / rest) if weights.any() else np.eye(len(moved))
         problem.penalise((spare.T * rest / u_scale) @ (future.u - future.targets))
 
@@ -181,7 +180,7 @@ class MPC(Controller):
         self.problem.restart()
 
     def _estimate(self, y: Array, known: Array) -> Array:
-        """The state now. A signal that is missing (NaN) is replaced: an output by its forecast, an input by its last."""
+        """The state now. A missing (NaN) output is replaced by its forecast, and an input by its last value."""
         memory, order, count = self._memory, len(self._update), len(self.moved)
         last, readings = memory[order : order + len(known)], memory[order + len(known) : -1]
         if not np.isfinite(y.sum() + known.sum()):

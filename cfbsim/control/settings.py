@@ -1,5 +1,6 @@
 """The control file: its schema, and how it overrides a plant's own settings."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
@@ -53,18 +54,18 @@ class TuningSettings(ScenarioSettings):
 
 
 class IdentificationSettings(Settings):
-    runs: int = Field(10, ge=2, le=1000)
+    runs: int = Field(default=10, ge=2, le=1000)
     duration: Span | None = None
     hold: Span | None = None
     sizes: dict[str, Value] = Field(default_factory=dict)
-    order: int | None = Field(None, ge=1, le=200)
+    order: int | None = Field(default=None, ge=1, le=200)
 
 
 class ReferenceSettings(Settings):
     """A paper's results, shown beside ours."""
 
     source: str
-    order: int | None = Field(None, ge=1, le=200)  # of the paper's model
+    order: int | None = Field(default=None, ge=1, le=200)  # of the paper's model
     std: dict[str, dict[str, Positive]] = Field(default_factory=dict)  # by controller, then signal
     note: str = ""
 
@@ -88,15 +89,15 @@ class PIDSettings(Settings):
 
 class MPCSettings(Settings):
     description: str = ""
-    horizon: int | None = Field(None, ge=1, le=1000)
-    moves: int = Field(8, ge=1, le=200)
+    horizon: int | None = Field(default=None, ge=1, le=1000)
+    moves: int = Field(default=8, ge=1, le=200)
     weights: dict[str, Weight] = Field(default_factory=dict)
     move_weights: dict[str, Positive] = Field(default_factory=dict)
     rest_weights: dict[str, Positive] = Field(default_factory=dict)
     band_weight: Positive = 10.0
     drift: dict[str, Positive] = Field(default_factory=dict)
     feedforward: bool | list[str] = False
-    preview: int = Field(0, ge=0, le=1000)
+    preview: int = Field(default=0, ge=0, le=1000)
 
 
 class ControlSettings(Settings):
@@ -111,19 +112,33 @@ class ControlSettings(Settings):
     reference: ReferenceSettings | None = None
 
 
+def check_controller_name(name: str) -> None:
+    """A controller's name becomes a file name."""
+    if not re.fullmatch(r"\w[\w+-]{0,59}", name):
+        raise InputError(f"'{name[:80]}' cannot name a controller. Use up to 60 letters, digits, _, + and -.")
+
+
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Tables merge key by key. A new pairing replaces all the loops, whose gains would no longer apply."""
     result = dict(base)
     for key, value in changes.items():
         old = result.get(key)
-        both = isinstance(old, Mapping) and isinstance(value, Mapping)
-        result[key] = merged(old, value) if both and not (key == "loops" and _repaired(old, value)) else value  # type: ignore[arg-type]
+        if (
+            isinstance(old, Mapping)
+            and isinstance(value, Mapping)
+            and not (key == "loops" and _new_pairing(old, value))
+        ):
+            value = merged(old, value)
+        result[key] = value
     return result
 
 
-def _repaired(old: Any, new: Mapping[str, Any]) -> bool:
-    outputs = {name: loop["output"] for name, loop in new.items() if isinstance(loop, Mapping) and "output" in loop}
-    return any(name in old and output != old[name].get("output") for name, output in outputs.items())
+def _new_pairing(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    before, after = (
+        {name: loop["output"] for name, loop in loops.items() if isinstance(loop, Mapping) and "output" in loop}
+        for loops in (old, new)
+    )
+    return any(before.get(name) != out and (name in before or out in before.values()) for name, out in after.items())
 
 
 def source_of(plant: Plant, control: Control) -> str:

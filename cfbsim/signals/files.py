@@ -40,6 +40,13 @@ def check_not_input(source: PathLike, *outputs: PathLike | None) -> None:
             raise InputError(f"{output}: this would overwrite the file that is being read. Choose another name.")
 
 
+def check_folder(folder: PathLike) -> None:
+    """Refuse, before long work, a folder that results could not be written to."""
+    nearest = next(path for path in (Path(folder), *Path(folder).absolute().parents) if os.path.exists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{folder}: cannot write there, as {nearest} is a file or read-only. Choose another path.")
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")

@@ -1,6 +1,7 @@
 """Closed-loop runs and the studies built on them."""
 
 from cfbsim.studies.closed_loop import ClosedLoopRun, run_closed_loop
+from cfbsim.studies.comparison import Comparison, compare
 from cfbsim.studies.design import Design, make_controller
 
-__all__ = ["ClosedLoopRun", "Design", "make_controller", "run_closed_loop"]
+__all__ = ["ClosedLoopRun", "Comparison", "Design", "compare", "make_controller", "run_closed_loop"]

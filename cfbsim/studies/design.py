@@ -1,6 +1,7 @@
 """Ready controllers, by name, for any plant."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -8,11 +9,11 @@ from typing import Any
 from cfbsim.control import Controller, configure
 from cfbsim.control.controller import with_role
 from cfbsim.control.pairing import StepTests, step_tests
-from cfbsim.control.settings import Control, ControlSettings, IdentificationSettings, merged, source_of
+from cfbsim.control.settings import FORMAT_VERSION, Control, ControlSettings, IdentificationSettings, merged, source_of
 from cfbsim.errors import InputError, unknown_name
 from cfbsim.models import Model, load_model
 from cfbsim.signals import MultiLevel, Plant, Table
-from cfbsim.signals.files import PathLike
+from cfbsim.signals.files import PathLike, write_toml
 from cfbsim.signals.settings import check_settings
 from cfbsim.studies.excitation import excitation_runs, identify_plant
 from cfbsim.studies.kinds import Kind, find_kind
@@ -49,7 +50,7 @@ class Design:
         self.entries: dict[str, Entry] = merged(STANDARD, self.settings.controllers)
         self._completed: dict[str, Entry] = {}
         for name in self.entries:
-            self._checked(name)
+            self.check(name)
 
     @property
     def names(self) -> list[str]:
@@ -86,8 +87,10 @@ class Design:
     def model(self) -> Model:
         return self.given_model or self.identified(self.experiments.order)
 
-    def identified(self, order: int | None) -> Model:
-        return identify_plant(self.plant, self.runs, list(self.experiments.sizes), order)
+    def identified(self, order: int | None, *, quiet: bool = False) -> Model:
+        runs = self.runs
+        with warnings.catch_warnings(action="ignore" if quiet else None):
+            return identify_plant(self.plant, runs, list(self.experiments.sizes), order)
 
     @cached_property
     def tuning_scenario(self) -> Scenario:
@@ -106,7 +109,8 @@ class Design:
     def objective(self, kind: Kind) -> Objective:
         return Objective(self.plant, self.tuning_scenario, self.settings.tuning, kind.build)
 
-    def _checked(self, name: str) -> tuple[Kind, Entry]:
+    def check(self, name: str) -> tuple[Kind, Entry]:
+        """A controller's kind, and its settings as given."""
         if name not in self.entries:
             raise unknown_name("controller", name, self.entries, self.source)
         entry, where = dict(self.entries[name]), f"{self.source}, controllers.{name}"
@@ -116,26 +120,34 @@ class Design:
     def entry(self, name: str) -> Entry:
         """A controller's full settings, with whatever the control file left open designed."""
         if name not in self._completed:
-            kind, entry = self._checked(name)
-            self._completed[name] = kind.completed(entry)
+            kind, entry = self.check(name)
+            try:
+                completed = kind.completed(entry)
+                kind.build(completed)
+            except InputError as error:
+                raise InputError(f"{self.source}, controllers.{name}: {error}") from None
+            self._completed[name] = completed
         return self._completed[name]
 
     def controller(self, name: str) -> Controller:
         """A new controller each time."""
-        kind, _ = self._checked(name)
-        try:
-            controller = kind.build(self.entry(name))
-        except InputError as error:
-            raise InputError(f"{self.source}, controllers.{name}: {error}") from None
+        controller = self.check(name)[0].build(self.entry(name))
         controller.description = self.entry(name).get("description", "")
         return controller
 
     def tune(self, name: str, rounds: int = 20) -> tuple[float, float]:
         """Optimise a controller on the tuning scenario, keep the result, and return the cost before and after."""
-        kind, entry = self._checked(name)[0], self.entry(name)
+        kind, entry = self.check(name)[0], self.entry(name)
         objective = self.objective(kind)
         self._completed[name] = objective.optimise(entry, kind.knobs(entry), rounds)
         return objective.cost(entry), objective.cost(self._completed[name])
+
+    def save(self, path: PathLike) -> None:
+        """Write a control file that holds every setting, with the controllers as designed so far."""
+        designed = {name: {k: v for k, v in entry.items() if v != {}} for name, entry in self._completed.items()}
+        controllers = {name: self.entries[name] | entry for name, entry in designed.items()}
+        data = {"format_version": FORMAT_VERSION, **self.plant.control}
+        write_toml(path, data | {"controllers": self.settings.controllers | controllers})
 
 
 def make_controller(

@@ -22,7 +22,7 @@ KINDS = {
     "pid": "cfbsim.studies.kinds:PIDKind",
     "mpc": "cfbsim.studies.kinds:MPCKind",
 }
-FIRST_ROUNDS = 5  # of optimisation, for loops that came with no gains
+FIRST_ROUNDS = 5  # of optimisation, for a controller that came untuned; an MPC, with more knobs, gets half
 
 
 class Kind(ABC):
@@ -112,12 +112,13 @@ class MPCKind(Kind):
         if entry["move_weights"]:
             return entry
         if "horizon" not in entry:
-            entry["horizon"] = int(np.clip(3 * self.design.step_tests.response_time / self.design.model.dt, 20, 300))
-        given, knobs = set(entry["drift"]), self.knobs(entry)
+            entry["horizon"] = int(np.clip(3 * self.design.step_tests.response_time / self.design.model.dt, 20, 200))
+        given = {(key, name) for key in ("weights", "drift") for name in entry[key]}
+        knobs = [knob for knob in self.knobs(entry) if knob.path not in given and knob.path[0] != "weights"]
         moves = np.array([knob.path[0] == "move_weights" for knob in knobs])
-        drifts = np.array([knob.path[0] == "drift" and knob.path[1] not in given for knob in knobs])
-        trials = [1.2 * (a * moves + b * drifts) for a in range(-2, 4) for b in (-2, -1, 0, 1)]
-        return self.design.objective(self).best_of([turned(entry, knobs, turns) for turns in trials])
+        trials = [turned(entry, knobs, np.where(moves, a, b)) for a in (-2.4, -1.2, 0, 1.2, 3) for b in (-2, 0, 2)]
+        objective = self.design.objective(self)
+        return objective.optimise(objective.best_of(trials), knobs, FIRST_ROUNDS // 2)
 
     def knobs(self, entry: Entry) -> list[Knob]:
         mpc = self.build(entry)

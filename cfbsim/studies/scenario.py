@@ -6,8 +6,10 @@ from typing import Any
 
 from cfbsim.control.controller import Controller
 from cfbsim.control.settings import ScenarioSettings
+from cfbsim.errors import InputError
 from cfbsim.signals import ColouredNoise, Plant, Ramp, Step, Table
 from cfbsim.signals.profiles import named_steps
+from cfbsim.signals.schedule import make_schedule, sample_times
 from cfbsim.signals.units import positive_seconds, seconds
 from cfbsim.studies.closed_loop import ClosedLoopRun, run_closed_loop
 
@@ -19,6 +21,15 @@ class Scenario:
     start: float  # scoring begins here, at the first step
     end: float
     description: str
+
+    def check(self, plant: Plant) -> None:
+        """Refuse a wrong unit or size before any long work."""
+        time = sample_times(self.end, plant.dt)
+        make_schedule(plant.inputs, time, self.inputs)
+        make_schedule(plant.outputs, time, self.setpoints)
+        for name in self.setpoints:
+            if plant.signal(name).role != "controlled" or plant.signal(name).band:
+                raise InputError(f"{name} has no set point to step. Step an input or a controlled output.")
 
     def run(self, plant: Plant, controller: Controller, seed: int = 0) -> ClosedLoopRun:
         return run_closed_loop(plant, controller, self.end, self.inputs, setpoints=self.setpoints, seed=seed)
@@ -32,8 +43,8 @@ def changes_in(settings: ScenarioSettings, seed: int = 0) -> dict[str, list[Any]
 
 
 def make_scenario(plant: Plant, changes: Mapping[str, Any], duration: float | str | None, usual: float) -> Scenario:
-    """A change to an output moves its set point. Without a `duration`, a record runs to its end and steps for `usual`."""
-    parts = {plant.signal(name).name: _as_list(change) for name, change in changes.items()}
+    """A change to an output moves its set point. With no `duration`, a record runs out, and steps last `usual`."""
+    parts = {plant.signal(name).name: as_list(change) for name, change in changes.items()}
     everything = [part for entry in parts.values() for part in entry]
     timed = [max(seconds(part.at, "step time"), 0.0) for part in everything if isinstance(part, Step | Ramp)]
     records = [part.time[-1] - part.time[0] for part in everything if isinstance(part, Table)]
@@ -47,7 +58,7 @@ def make_scenario(plant: Plant, changes: Mapping[str, Any], duration: float | st
     return Scenario(inputs, setpoints, start, float(end), "; ".join(_described(plant, parts)))
 
 
-def _as_list(change: Any) -> list[Any]:
+def as_list(change: Any) -> list[Any]:
     is_sum = isinstance(change, list | tuple) and not all(isinstance(part, int | float) for part in change)
     return list(change) if is_sum else [change]
 

@@ -1,0 +1,188 @@
+"""Several controllers on one plant, through the same disturbance, noise and limits."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfbsim.control import Controller
+from cfbsim.control.controller import with_role
+from cfbsim.control.settings import Control, check_controller_name
+from cfbsim.errors import ComputationError, InputError, Interrupted, warn
+from cfbsim.models import Model
+from cfbsim.signals import Plant, Step, Table
+from cfbsim.signals.files import PathLike, write_json
+from cfbsim.signals.profiles import Span, named_steps
+from cfbsim.signals.schedule import inputs_in
+from cfbsim.studies.closed_loop import ClosedLoopRun
+from cfbsim.studies.design import Design
+from cfbsim.studies.scenario import Scenario, as_list, changes_in, make_scenario
+
+Metrics = dict[str, dict[str, dict[str, float]]]
+QUIET_SAMPLES = 20  # before the default step
+
+
+@dataclass
+class Comparison:
+    """The runs by controller. The first is the baseline."""
+
+    design: Design
+    scenario: Scenario
+    controllers: dict[str, Controller] = field(default_factory=dict)
+    runs: dict[str, ClosedLoopRun] = field(default_factory=dict)
+    stopped: dict[str, str] = field(default_factory=dict)  # why, for each controller that did not finish
+
+    @property
+    def outputs(self) -> list[str]:
+        return with_role(self.design.plant.outputs, "controlled")
+
+    @property
+    def inputs(self) -> list[str]:
+        return with_role(self.design.plant.inputs, "manipulated")
+
+    def deviation(self, controller: str, signal: str) -> np.ndarray:
+        """True values from the first step on, less the set point or, for an input, the value at the operating point."""
+        run = self.runs[controller]
+        target = run.setpoints[signal] if signal in self.outputs else self.design.plant.signal(signal).nominal
+        return (run.true[signal] - target)[run.true.time >= self.scenario.start - 1e-9]
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        """{controller: {signal: {std, rms, peak}}}, for the controllers that finished."""
+        finished = [name for name in self.runs if name not in self.stopped]
+        return {
+            name: {signal: self._scores(name, signal) for signal in self.outputs + self.inputs} for name in finished
+        }
+
+    def _scores(self, controller: str, signal: str) -> dict[str, float]:
+        error = self.deviation(controller, signal)
+        return {"std": float(error.std()), "rms": float(np.sqrt(np.mean(error**2))), "peak": float(abs(error).max())}
+
+    def travel(self, controller: str, signal: str) -> float:
+        """The sum of an input's moves, up or down."""
+        return float(abs(np.diff(self.deviation(controller, signal))).sum())
+
+    def ratio(self, controller: str, signal: str) -> float | None:
+        """The standard deviation as a share of the baseline's."""
+        baseline = self.metrics.get(next(iter(self.controllers)))
+        if not baseline or not baseline[signal]["std"]:
+            return None
+        return self.metrics[controller][signal]["std"] / baseline[signal]["std"]
+
+    def save(self, folder: PathLike) -> None:
+        """Write metrics.json, and a CSV of true values and set points for each controller."""
+        for name, run in self.runs.items():
+            targets = {f"{signal}_setpoint": signal for signal in self.outputs}
+            columns = run.true.columns | {column: run.setpoints[signal] for column, signal in targets.items()}
+            units = run.true.units | {column: run.true.units[signal] for column, signal in targets.items()}
+            Table(run.true.time, columns, units).save(Path(folder) / f"{name}.csv")
+        write_json(Path(folder) / "metrics.json", self.metrics)
+
+
+def compare(
+    plant: Plant | PathLike = "cfb160",
+    steps: Mapping[str, Any] | Sequence[str] | str | None = None,
+    *,
+    inputs: Table | PathLike | None = None,
+    control: Control = None,
+    controllers: Sequence[str] | Mapping[str, Controller | str] | None = None,
+    model: Model | PathLike | None = None,
+    duration: Span | None = None,
+    seed: int = 0,
+) -> Comparison:
+    """Run each controller from steady state and score it from the first step on.
+
+    `steps` are text like `fuel_lhv=-10%@30min`, or test signals by name; on an output they move its set point.
+    `inputs` is a record of disturbances. With neither, the control settings choose. `controllers` are names, or your
+    own controllers by name. `seed` sets the sensor noise and the excitation runs. If a run fails, the others go on,
+    and the error's `partial` is the comparison.
+    """
+    if isinstance(plant, str | os.PathLike):
+        from cfbsim.plants import load_plant
+
+        plant = load_plant(plant)
+    design = Design(plant, control, model=model, seed=seed)
+    if not isinstance(steps, Mapping):
+        steps = named_steps([steps] if isinstance(steps, str) else steps or ())
+    if spare := _spare_inputs(design, steps):
+        warn(f"{', '.join(spare)} is taken as a disturbance, since it is stepped. A control file can set the roles.")
+        signals = (replace(s, role="disturbance") if s.name in spare else s for s in design.plant.inputs)
+        design.plant.inputs = tuple(signals)
+    result = Comparison(design, _scenario(design, steps, inputs, duration))
+    chosen = controllers if isinstance(controllers, Mapping) else {name: name for name in controllers or design.names}
+    for name, given in chosen.items():
+        check_controller_name(name)
+        if isinstance(given, str):
+            design.check(given)
+    try:
+        for name, given in chosen.items():
+            _run(result, name, given)
+    except KeyboardInterrupt:
+        stop = Interrupted()
+        stop.partial = result
+        raise stop from None
+    if result.stopped:
+        error = ComputationError(" ".join(f"{name} did not finish: {why}" for name, why in result.stopped.items()))
+        error.partial = result
+        raise error
+    return result
+
+
+def _run(result: Comparison, name: str, given: Controller | str) -> None:
+    design = result.design
+    try:
+        result.controllers[name] = controller = design.controller(given) if isinstance(given, str) else given
+        result.runs[name] = result.scenario.run(design.plant, controller, design.seed)
+    except (ComputationError, Interrupted) as error:
+        result.stopped[name] = str(error) or "interrupted."
+        if name in result.controllers and isinstance(error.partial, ClosedLoopRun) and len(error.partial.true) > 1:
+            result.runs[name] = error.partial
+        if isinstance(error, Interrupted):
+            raise
+
+
+def _spare_inputs(design: Design, steps: Mapping[str, Any]) -> list[str]:
+    """The stepped inputs of a plant, such as a saved model, that names no disturbance and has inputs to spare."""
+    plant = design.plant
+    stepped = [name for name in plant.input_names if name in steps]
+    if with_role(plant.inputs, "disturbance") or any(name in design.settings.signals for name in stepped):
+        return []
+    return stepped if len(plant.inputs) - len(stepped) >= len(with_role(plant.outputs, "controlled")) else []
+
+
+def _scenario(
+    design: Design, steps: Mapping[str, Any], record: Table | PathLike | None, duration: Span | None
+) -> Scenario:
+    plant = design.plant
+    changes = {name: as_list(change) for name, change in steps.items()}
+    if record is not None:
+        for name, table in _disturbances_in(plant, record).items():
+            changes[name] = [table, *changes.get(name, [])]
+    changes = changes or changes_in(design.settings.scenario, design.seed)
+    if not changes:
+        signal = plant.signal((with_role(plant.inputs, "disturbance") or plant.input_names)[0])
+        room = max(signal.high - signal.nominal, signal.low - signal.nominal, key=abs)
+        size = float(np.clip(room, -signal.typical_change, signal.typical_change))
+        changes = {signal.name: [Step(size, QUIET_SAMPLES * plant.dt)]}
+    scenario = make_scenario(plant, changes, duration, design.duration)
+    scenario.check(plant)
+    return scenario
+
+
+def _disturbances_in(plant: Plant, record: Table | PathLike) -> dict[str, Table]:
+    from cfbsim.signals.reading import read_table
+
+    table = record if isinstance(record, Table) else read_table(record)
+    disturbances = [signal for signal in plant.inputs if signal.role == "disturbance"]
+    if not disturbances:
+        raise InputError(f'{plant.name} has no disturbance to replay. In a control file, set role = "disturbance".')
+    if len(table) < 2:
+        raise InputError(f"{table.source}: a record needs at least two rows.")
+    found = inputs_in(table, disturbances)
+    if unused := [name for name in with_role(plant.inputs, "manipulated") if name in table]:
+        warn(f"{table.source}: the controllers set {', '.join(unused)}, so those columns are not used.")
+    return found
