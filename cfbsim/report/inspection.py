@@ -49,8 +49,10 @@ def overview_figure(record: Record, health: dict[str, Health]) -> "Figure":
             starts, ends = (edge[:_MAX_MARKS] for edge in runs(mask))
             left, right = (rows.time[np.clip(edge, 0, len(rows) - 1)] / per_unit for edge in (starts - 1, ends))
             if len(starts):
-                style = {"color": colour, "alpha": 0.3, "label": label, "transform": axis.get_xaxis_transform()}
-                axis.broken_barh(list(zip(left, right - left, strict=True)), (0, 1), **style)
+                bars = list(zip(left, right - left, strict=True))
+                axis.broken_barh(
+                    bars, (0, 1), color=colour, alpha=0.3, label=label, transform=axis.get_xaxis_transform()
+                )
         if len(spikes := health[name].spikes[:_MAX_MARKS]):
             axis.plot(table.time[spikes] / per_unit, table[name][spikes], "x", color=COLOURS[1], label="spike")
         if axis.get_xlabel() and table.origin.start:

@@ -55,9 +55,9 @@ _SPELLINGS = (
 _ANY_CASE = {
     unit.lower(): unit
     for unit in (
-        "s", "min", "h", "K", "t/h", "kg/h", "kg/s", "m3/h", "m3/s", "Nm3/h", "Nm3/s", "kNm3/h", "m/s", "kg/m3", "kg/Nm3",
-        "mg/Nm3", "ppm", "Pa", "kPa", "MPa", "kPag", "MPag", "bar", "bara", "barg", "mbar", "psi", "psia", "psig", "kW",
-        "MW", "MJ/kg", "kJ/kg", "GJ/h", "lb/h", "klb/h", "degC", "degF",
+        "s", "min", "h", "K", "t/h", "kg/h", "kg/s", "m3/h", "m3/s", "Nm3/h", "Nm3/s", "kNm3/h", "m/s", "kg/m3",
+        "mg/Nm3", "ppm", "Pa", "kPa", "MPa", "kPag", "MPag", "bar", "bara", "barg", "mbar", "psi", "psia", "psig",
+        "kg/Nm3", "kW", "MW", "MJ/kg", "kJ/kg", "GJ/h", "lb/h", "klb/h", "degC", "degF",
     )
 } | {"mwth": "MW", "mwe": "MW"}  # fmt: skip
 _PLANT_UNITS = {

@@ -76,7 +76,10 @@ def _like(first: Table, table: Table, columns: Sequence[str | int] | None) -> Ta
     """`table` with the wanted columns in the units of `first`, and under its names."""
     keys = [name for name in first if name in table] if columns is None else columns
     names = {table.resolve(key): first.resolve(key) for key in keys}
-    values = {names.get(name, name): table.values(name, first.units[names[name]]) if name in names else column for name, column in table.columns.items()}  # fmt: skip
+    values = {
+        names.get(name, name): table.values(name, first.units[names[name]]) if name in names else column
+        for name, column in table.columns.items()
+    }
     units = table.units | {new: first.units[new] or table.units[old] for old, new in names.items()}
     numbered = tuple(names.get(name or "", name) for name in table.origin.numbered)
     return Table(table.time, values, units, source=table.source, origin=replace(table.origin, numbered=numbered))

@@ -1,6 +1,6 @@
 """The columns of a file before they are given a meaning."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -12,7 +12,8 @@ Kind = Literal["number", "stamp", "text"]
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-_ZEROED = str.maketrans("123456789", "0" * 9)
+CELL_BYTES = 48  # more than any number or time stamp takes
+_ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 @dataclass
@@ -50,12 +51,34 @@ class Sheet:
 
 def groups(codes: NDArray[Any]) -> list[Index]:
     """The rows of each distinct code, in the order of the codes and, within one, of the rows."""
-    order = np.argsort(codes, kind="stable")
+    order = np.argsort(
+        codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable"
+    )  # small integers sort fast
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(codes) else []
 
 
-def by_shape(cells: Sequence[str] | NDArray[Any]) -> Iterator[tuple[str, Index]]:
-    """Group cells that differ only in their digits, so that a pattern is matched once a group, not once a cell."""
-    shapes = "\0".join(cells).translate(_ZEROED).split("\0")
-    codes, distinct = pd.factorize(np.array(shapes[: len(cells)], dtype=object))
-    return zip(distinct, groups(codes), strict=True)
+def by_shape(cells: Sequence[str] | NDArray[Any]) -> Iterator[tuple[str, Index, NDArray[np.uint8]]]:
+    """Group cells that differ only in their digits, so that a pattern is matched once a group, not once a cell.
+
+    Yields the shape (with 0 for every digit), its rows, and their UTF-8 bytes with a row per cell.
+    """
+    if not (isinstance(cells, np.ndarray) and cells.dtype.kind == "S"):
+        cells = np.array([cell if isinstance(cell, bytes) else str(cell).encode() for cell in cells], f"S{CELL_BYTES}")
+    raw = cells.tobytes()
+    letters = np.frombuffer(raw, np.uint8).reshape(-1, CELL_BYTES)
+    shapes = np.frombuffer(raw.translate(_ZEROED), np.uint64).reshape(-1, CELL_BYTES // 8)
+    codes = np.zeros(len(cells), np.intp)
+    for part in shapes.T:
+        if (part != part[:1]).any():
+            codes = pd.factorize(codes * len(cells) + pd.factorize(part)[0])[0]
+    for rows in groups(codes):
+        shape = shapes[rows[0]].tobytes().rstrip(b"\0")
+        yield shape.decode(errors="ignore"), rows, letters[rows, : len(shape)]
+
+
+def whole_numbers(letters: NDArray[np.uint8], places: Iterable[int]) -> NDArray[np.float64]:
+    """For each row, the number that its digits at `places` make."""
+    value = np.zeros(len(letters))
+    for place in places:
+        value = 10 * value + (letters[:, place] - ord("0"))
+    return value

@@ -94,14 +94,18 @@ def guess_zone(local: Array, findings: Findings) -> ZoneInfo | None:
     steps = np.diff(ordered)
     if not (steps > 0).any() or (step := float(np.median(steps[steps > 0]))) > HOUR:
         return None
-    repeats = np.append(ordered[1:][steps == 0], local[1:][abs(np.diff(local) + HOUR / 2) < HOUR / 2 + 1])
+    forward = local if local[0] <= local[-1] else local[::-1]
+    moves = np.diff(forward)
+    repeats = np.append(ordered[1:][steps == 0], forward[1:][(moves < 0) & (moves >= -HOUR)])
+    # Repeats that are spread over the whole record have another cause.
+    enough = max(1.0, len(repeats) * min(1.0, 2 * HOUR / (ordered[-1] - ordered[0])))
     skips = ordered[:-1][abs(steps - HOUR - step) <= step / 2] + HOUR / 2 + step
     if not len(repeats) and not len(skips):
         return None
     for zone in map(ZoneInfo, _USUAL_ZONES):
         first, second = _offsets(repeats, zone)
         in_change = first > second
-        changes = [*(repeats[in_change][:1] if in_change.mean() > 0.5 else ())] if len(repeats) else []
+        changes = [repeats[in_change].min()] if in_change.sum() >= enough else []
         changes += skips[np.isnan(_offsets(skips, zone)[0])].tolist()
         if changes and not np.isnan(_offsets(local, zone)[0]).any():
             findings.problem(

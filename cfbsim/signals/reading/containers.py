@@ -16,9 +16,10 @@ import pandas as pd
 
 from cfbsim.errors import InputError, import_extra, unknown_name
 from cfbsim.signals.reading.cells import Column, Sheet
-from cfbsim.signals.reading.delimited import join_cells, read_delimited
+from cfbsim.signals.reading.delimited import read_delimited
 from cfbsim.signals.reading.findings import Findings, quoted
 from cfbsim.signals.reading.headers import TAG_HEADING, cell_kind, split_heading
+from cfbsim.signals.reading.lines import join_cells
 from cfbsim.signals.reading.numbers import NumberParser, decimal_marks
 from cfbsim.signals.reading.options import ReadOptions, check_size
 from cfbsim.signals.reading.stamps import CLOCK, DATE, OFFSET, pack_date, parse_stamps
@@ -56,7 +57,7 @@ def read_workbook(path: Path, options: ReadOptions, findings: Findings) -> Sheet
             findings.detected["format"] = f"xlsx workbook, sheet '{sheet.title}'"
             blocks = _text_blocks(sheet.iter_rows(values_only=True))
             try:
-                return read_delimited(next(blocks, ""), blocks, "\t", options, findings)
+                return read_delimited(next(blocks, ""), map(str.encode, blocks), "\t", options, findings)
             except (InputError, csv.Error) as error:
                 raise InputError(f"sheet '{sheet.title}': {error}") from None
 
@@ -127,10 +128,13 @@ def read_mat(path: Path, options: ReadOptions, findings: Findings) -> Sheet:
             raise unknown_name("variable", options.sheet, shapes)
         chosen = list(shapes) if options.sheet is None else [options.sheet]
         check_size(sum(float(np.prod(shapes[name], dtype=float)) for name in chosen) / 10, 10)
-        content = loadmat(file, simplify_cells=True, variable_names=chosen)
+        loaded = loadmat(file, simplify_cells=True, variable_names=chosen)
+    content = {name: value for name, value in loaded.items() if not name.startswith("__")}
     headings = content.pop("headings") if isinstance(content.get("headings"), dict) else {}
     # Our own files name their variables in `headings`; a table of one row holds scalars.
-    arrays = {headings[name]: np.atleast_1d(content[name]) for name in headings if name in content} or dict(_arrays(content))  # fmt: skip
+    arrays = {headings[name]: np.atleast_1d(content[name]) for name in headings if name in content} or dict(
+        _arrays(content)
+    )
     if not arrays:
         raise InputError("no numeric vectors or matrices were found. Save a table or timetable with writetable.")
     lengths = Counter(len(array) for array in arrays.values())
@@ -149,10 +153,10 @@ def read_mat(path: Path, options: ReadOptions, findings: Findings) -> Sheet:
 
 
 def _arrays(content: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    entries = {name: value for name, value in content.items() if not name.startswith("__")}
-    for name, value in entries.items():
+    structs = sum(isinstance(value, dict) for value in content.values())
+    for name, value in content.items():
         if isinstance(value, dict):
-            yield from _arrays(value, prefix if len(entries) == 1 else f"{prefix}{name}.")
+            yield from _arrays(value, prefix if structs == 1 else f"{prefix}{name}.")
         elif isinstance(value, np.ndarray) and value.size > 1 and value.ndim <= 2:
             if value.dtype.kind in "fiub":
                 yield prefix + name, value.T if value.shape[-1] > len(value) else value

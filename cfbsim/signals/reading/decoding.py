@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_INSIDE_WORD = re.compile(rb"(?<=[A-Za-z])[\xc0-\xff]{2}(?=[a-z])|(?<=[a-z]{2})[\xdf-\xff]{2}(?![\x80-\xff])")
 
 
 def _decodes(raw: bytes, encoding: str) -> bool:
@@ -40,10 +41,12 @@ def detect_encoding(raw: bytes, findings: Findings) -> str:
 def legacy_encoding(raw: bytes, findings: Findings) -> str:
     """Chinese comes in pairs of high bytes; Western letters and signs come alone, or inside an ASCII word."""
     runs = re.findall(rb"[\x80-\xff]+", raw)
-    paired = sum(len(run) for run in runs if len(run) % 2 == 0)
-    paired -= 2 * len(re.findall(rb"(?<=[A-Za-z])[\xc0-\xff]{2}(?=[a-z])|(?<=[a-z]{2})[\xdf-\xff]{2}(?![\x80-\xff])", raw))  # fmt: skip
-    if paired > 0.7 * sum(map(len, runs)) and _decodes(raw, "gb18030"):
-        return "gb18030"
-    if any(len(run) > 3 for run in runs):
-        findings.problem("the text was read as Windows-1252. If the names look wrong, give --encoding, such as cp1251.")
-    return "cp1252" if _decodes(raw, "cp1252") else "latin-1"
+    high = sum(map(len, runs))
+    paired = sum(len(run) for run in runs if len(run) % 2 == 0) - 2 * len(_INSIDE_WORD.findall(raw))
+    if sum(len(run) for run in runs if len(run) > 1 and _decodes(run + b" ", "utf-8")) > 0.9 * high:
+        return "utf-8"  # with a stray byte, which the reader then reports
+    is_chinese = paired > 0.7 * high and _decodes(raw, "gb18030")
+    encoding = "gb18030" if is_chinese else "cp1252" if _decodes(raw, "cp1252") else "latin-1"
+    if is_chinese or any(len(run) > 3 for run in runs):
+        findings.problem(f"the text was taken to be {encoding}. If names look wrong, give --encoding, such as cp1251.")
+    return encoding

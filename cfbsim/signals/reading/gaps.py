@@ -77,7 +77,7 @@ def experiments_in(
     if len(pieces) > 1 or lost:
         warn(
             f"{table.source}: long gaps leave {counted(len(pieces), 'experiment')}"
-            f"{f', without {lost:,} of the {len(table):,} rows' if lost else ''}. --max-gap sets the longest gap to fill."
+            f"{f', without {lost:,} of the {len(table):,} rows' if lost else ''}. --max-gap fills longer ones."
         )
     if not all(is_even(piece.time, step) for piece in pieces):
         warn(f"{table.source}: the rows are unevenly spaced or some are missing; resampled to {span_text(dt)}.")

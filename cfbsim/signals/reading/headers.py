@@ -1,6 +1,7 @@
 """Finds the names, the units and the first row of data among a file's first rows."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +22,9 @@ _TIME_WORDS = (
 TIME_WORD = re.compile(rf"(?<![a-z])(?:{_TIME_WORDS})(?![a-z])", re.IGNORECASE)
 TAG_HEADING = re.compile(
     r"(tag|var|variable|signal|point|item|sensor|channel|parameter)[ _]?(name|id|index)?|name|kks|位号", re.IGNORECASE
+)
+VALUE_HEADING = re.compile(
+    r"(?:var|tag|real|process|num)?[ _]?(?:value ?y?|val|wert|messwert|värde|arvo|reading|值|数值)", re.IGNORECASE
 )
 UNIT_HEADING = re.compile(r"(eng[a-z]*[ _.]*)?units?|uom|einheit|enhet|单位", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?\S)(\s*)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
@@ -57,7 +61,7 @@ def cell_kind(cell: str) -> str:
 
 def split_heading(text: str) -> tuple[str, str]:
     """The name and unit in `T_bed [degC]` or `Time (sec)`. In `x[1]` and `Feeder (left)` all is name."""
-    text = " ".join(text[:_MAX_NAME].split())
+    text = " ".join(unicodedata.normalize("NFC", text[:_MAX_NAME]).split())
     if re.match(r"'[-=+@]", text):  # how a formula is defused in the files that we write
         text = text[1:]
     if match := _BRACKETED.fullmatch(text):
@@ -82,23 +86,23 @@ def find_header(rows: Sequence[Row], *, spaced: bool = False) -> Header:
         above = {index: _respace(row, rows[first]) for index, row in above.items()}
     else:
         width = max([width, *(len(row) for row in rows[first : first + 1])])
-    column_kinds = _column_kinds([row for row in kinds[first:] if "number" in row or "stamp" in row], width)
+    data = [row for row in kinds[first:] if "number" in row or "stamp" in row]
     used = [place for place in range(width) if any(place < len(row) and row[place] for row in rows[first:])]
     names_row = _names_row(above, used)
     if names_row is None:
         _refuse_misfit(above, len(used), spaced)
-        return Header([Heading("", "", "", kind) for kind in column_kinds], first, None)
+        return Header([Heading("", "", "", kind) for kind in _column_kinds(data, width)], first, None)
     names = above[names_row]
-    if spaced and len(names) != width:
-        _refuse_misfit({names_row: names}, width, spaced)
+    if len(names) != width if spaced else len(names) <= used[-1]:
+        _refuse_misfit({names_row: names}, width, spaced=False)
     width = max(width, len(names))
     others = {index: _padded(row, width) for index, row in above.items() if index != names_row}
     units = next((row for index, row in others.items() if index > names_row and _is_units(row)), [""] * width)
     over = others.get(names_row - 1, [""] * width)
     headings = []
-    for text, unit, group, kind in zip(_padded(names, width), units, over, column_kinds + ["number"] * width):  # noqa: B905
+    for text, unit, group, kind in zip(_padded(names, width), units, over, _column_kinds(data, width), strict=True):
         name, own_unit = split_heading(text)
-        headings.append(Heading(name, own_unit or _bare_unit(unit), group, kind))  # type: ignore[arg-type]
+        headings.append(Heading(name, own_unit or _bare_unit(unit), group, kind))
     return Header(headings, first, names_row)
 
 
@@ -141,7 +145,7 @@ def _first_data_row(kinds: Sequence[Row], columns: Sequence[Kind]) -> int:
 
 def _rows_above(rows: Sequence[Row], first: int) -> dict[int, Row]:
     """The rows before the data that hold anything, without comment marks."""
-    above = {}
+    above: dict[int, Row] = {}
     for index, row in enumerate(rows[:first]):
         if any(row) and not row[0].startswith("```"):
             bare = re.sub(r"^(#+|%+|//)(?=\s|[^\W\d]|$)\s*", "", row[0]) if row[0] != "%" or not above else row[0]
@@ -165,21 +169,24 @@ def _respace(row: Row, data: Row) -> Row:
 
 def _bare_unit(cell: str) -> str:
     unit = cell[1:-1] if cell[:1] + cell[-1:] in ("[]", "()") else cell
-    return "" if UNIT_HEADING.fullmatch(unit.rstrip(":")) else tidy_unit(unit)
+    return "" if unit == "-" or UNIT_HEADING.fullmatch(unit.rstrip(":")) else tidy_unit(unit)
 
 
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     if cells and (UNIT_HEADING.fullmatch(cells[0].rstrip(":")) or all(cell[0] == "[" for cell in cells)):
         return True
-    known = sum(looks_like_unit(_bare_unit(cell)) and not cell.isdecimal() for cell in cells)
+    known = sum(looks_like_unit(cell.strip("[]")) and not cell.isdecimal() for cell in cells)
     return known > 0 and 2 * known >= len(cells) - 1
 
 
 def _names_row(above: dict[int, Row], used: Sequence[int]) -> int | None:
     """The row that best names the columns in use, as against titles, descriptions and units."""
     cells = {index: [row[place] for place in used if place < len(row) and row[place]] for index, row in above.items()}
-    full = [index for index in above if cells[index] and len(cells[index]) >= max(len(used) * 0.6 - 1, min(len(used), 2) - (above[index][:1] == [""]))]  # fmt: skip
+    # The time column often has no name, so an empty first cell counts as one.
+    unnamed = {index: int(not row or not row[0]) for index, row in above.items()}
+    enough = max(0.6 * len(used), min(len(used), 2))
+    full = [index for index in above if cells[index] and len(cells[index]) + unnamed[index] >= enough]
     if not full:
         return None
 
@@ -190,8 +197,8 @@ def _names_row(above: dict[int, Row], used: Sequence[int]) -> int | None:
             not (index != full[0] and _is_units(row)),
             all(between in above for between in range(index, full[-1])),
             len(above[index]) > used[-1],
-            sum(cell_kind(cell) == "text" for cell in row) + (not above[index][0]) >= len(used),
-            len(set(row)) + (not above[index][0]),
+            sum(cell_kind(cell) == "text" for cell in row) + unnamed[index] >= len(used),
+            len(set(row)) + unnamed[index],
             bool(TAG_HEADING.fullmatch(row[0].rstrip(":"))),
             any(TIME_WORD.search(cell) for cell in row),
             -sum(name.count(" ") for name in names),
@@ -206,5 +213,5 @@ def _refuse_misfit(above: dict[int, Row], width: int, spaced: bool) -> None:
     if len(last) > 1 and (not spaced or TIME_WORD.match(last[0])):
         raise InputError(
             f"the header has {len(last)} names, but the rows have {width} fields. "
-            "Put names that hold the separator in quotes, or give the separator with --delimiter."
+            "Is a name missing, or does a name or number hold the separator? See also --delimiter."
         )

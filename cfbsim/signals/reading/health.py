@@ -1,4 +1,4 @@
-"""Signals that have values, but suspect ones: constant, frozen or with spikes. They are flagged and left as they are."""
+"""Signals with suspect values: constant, frozen or with spikes. They are flagged, and left as they are."""
 
 from dataclasses import dataclass
 
@@ -31,7 +31,9 @@ def check_health(table: Table, findings: Findings) -> dict[str, Health]:
             longest = (ends - starts).argmax()
             begin, end = table.time[starts[longest]], table.time[ends[longest] - 1]
             length = span_text(end - begin) if table.origin.timed else counted(int(end - begin), "sample")
-            findings.problem(f"frozen {counted(len(starts), 'time')}, longest for {length} from {moment(table, begin)}.", name)  # fmt: skip
+            findings.problem(
+                f"frozen {counted(len(starts), 'time')}, longest for {length} from {moment(table, begin)}.", name
+            )
         if len(health.spikes):
             first = health.spikes[0]
             findings.problem(

@@ -9,16 +9,14 @@ import numpy as np
 from cfbsim.errors import InputError
 from cfbsim.signals.reading.cells import Column, Sheet, groups
 from cfbsim.signals.reading.findings import Findings, counted, quoted
-from cfbsim.signals.reading.headers import TAG_HEADING, TIME_WORD, UNIT_HEADING, split_heading
+from cfbsim.signals.reading.headers import TAG_HEADING, TIME_WORD, UNIT_HEADING, VALUE_HEADING, split_heading
 from cfbsim.signals.reading.options import check_size
 from cfbsim.signals.reading.quality import QUALITY_SUFFIX, flagged, holds_flags
 from cfbsim.signals.reading.times import TimeAxis
 from cfbsim.signals.table import Array
 from cfbsim.signals.units import tidy_unit
 
-_VALUE = r"(?:var|tag|real|process|num)?[ _]?(?:value ?y?|val|wert|messwert|värde|arvo|reading|值|数值)"
-_VALUE_HEADING = re.compile(_VALUE, re.IGNORECASE)
-_VALUE_SUFFIX = re.compile(rf"(?:^|[ _.:-]+){_VALUE}$", re.IGNORECASE)
+_VALUE_SUFFIX = re.compile(rf"(?:^|[ _.:-]+){VALUE_HEADING.pattern}$", re.IGNORECASE)
 _RUNTIME_MARK = re.compile(r"\$RT_\w+\$", re.IGNORECASE)
 _LARGEST_VALUE = 1e30  # control systems write the largest float for a failed sensor
 
@@ -64,7 +62,7 @@ def _tag_and_value(columns: list[Column], axis: TimeAxis) -> tuple[Column, Colum
     usable = [column for column in columns if not holds_flags(column, long=True)]
     numbers = [column for column in usable if column.kind == "number" and np.isfinite(column.data).any()]
     texts = [column for column in usable if column.kind == "text" and not UNIT_HEADING.fullmatch(column.name)]
-    value = next((column for column in numbers if _VALUE_HEADING.fullmatch(column.name)), None)
+    value = next((column for column in numbers if VALUE_HEADING.fullmatch(column.name)), None)
     if not axis.columns or not texts or (value is None and len(numbers) != 1):
         return None
     tags = [column for column in texts if TAG_HEADING.fullmatch(column.name)]
@@ -144,6 +142,11 @@ def _wide(sheet: Sheet, axes: list[TimeAxis], rest: list[Column], findings: Find
     signals = [c for c in others if c.kind == "number" and (c.name or np.isfinite(c.data).any())]
     if texts := [column.title for column in others if column.kind != "number"]:
         findings.detected["text columns, left out"] = quoted(texts, 20)
+    for column in others:
+        if column.kind == "text" and all(label[:1].isdigit() for label in column.labels[:20] if label):
+            findings.problem(
+                f"left out '{column.title}', whose cells are not plain numbers: {quoted(column.labels, 2)}."
+            )
     for column in flags:
         _condemn([signal.data for signal in _flagged_signals(column, signals, len(flags))], column, findings)
     owners = [next((a for a in reversed(axes[1:]) if a.columns[0].number < c.number), axes[0]) for c in signals]

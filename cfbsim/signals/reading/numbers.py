@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfbsim.errors import InputError
-from cfbsim.signals.reading.cells import by_shape
+from cfbsim.signals.reading.cells import CELL_BYTES, by_shape, whole_numbers
 from cfbsim.signals.reading.findings import Findings
 from cfbsim.signals.table import Array
 
@@ -23,7 +23,6 @@ BAD_VALUE = re.compile(
 _TRUTH = {"true": 1.0, "false": 0.0}
 STATES = _TRUTH | {"on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0, "open": 1.0, "closed": 0.0}
 _OTHER = {".": ",", ",": "."}
-_LONGEST = 400
 _MAX_WORDS = 200
 
 
@@ -47,7 +46,7 @@ def _plain(text: str) -> str:
 def _marks(cell: str) -> list[str]:
     """The decimal marks with which the cell is a number."""
     text = _plain(cell).strip()
-    return [mark for mark, pattern in _PATTERNS.items() if len(text) <= _LONGEST and pattern.fullmatch(text)]
+    return [mark for mark, pattern in _PATTERNS.items() if len(text) < CELL_BYTES and pattern.fullmatch(text)]
 
 
 def is_number(cell: str) -> bool:
@@ -102,31 +101,51 @@ class NumberParser:
         self._states = STATES if states else _TRUTH
         self._grouped = self._contrary = ""
 
-    def parse(self, cells: NDArray[Any]) -> Array:
+    def parse(self, cells: Sequence[str] | NDArray[Any]) -> Array:
         values = np.full(len(cells), np.nan)
-        for shape, rows in by_shape(cells):
+        for shape, rows, letters in by_shape(cells):
             if marks := _marks(shape):
-                values[rows] = self._floats(cells[rows].tolist(), marks)
+                values[rows] = _floats(shape, letters, self._mark(shape, letters, marks))
             elif (state := self._states.get(shape.strip().lower())) is not None:
                 values[rows] = state
             elif shape.strip() and len(self.words) < _MAX_WORDS:
-                self.words.update(dict.fromkeys(cells[rows[:5]]))
+                self.words.update(dict.fromkeys(map(_text, letters[:5])))
         return values
 
-    def _floats(self, alike: list[str], marks: list[str]) -> Array:
+    def _mark(self, shape: str, letters: NDArray[Any], marks: list[str]) -> str:
+        """A cell that can be read in one way only is read that way, unless that casts doubt on others."""
         mark = self.decimal if self.decimal in marks else marks[0]
         if mark != self.decimal:
-            self._contrary = alike[0]
-        elif len(marks) == 2 and _OTHER[mark] in alike[0]:
-            self._grouped = alike[0]
-            self._contrary = next(filter(_BELOW_ONE.match, alike), self._contrary)
+            self._contrary = _text(letters[0])
+        elif len(marks) == 2 and _OTHER[mark] in shape:
+            self._grouped = _text(letters[0])
+            if (below_one := letters[:, max(0, shape.find("0"))] == ord("0")).any():
+                self._contrary = _text(letters[below_one.argmax()])
         if self._grouped and self._contrary:
             raise InputError(
                 f"column '{self.name}': '{self.decimal}' is taken as the decimal mark, which makes {self._grouped} a "
                 f"whole number, but {self._contrary} says otherwise. Give the mark with --decimal."
             )
-        text = _plain("\0".join(alike))
-        first = _plain(alike[0]).strip(" \t%")
-        sign = -1.0 if first.endswith(("-", ")")) else 1.0
-        numbers = text.translate(_TO_PYTHON[mark]).split("\0")
-        return sign * np.array([number.rstrip("-\t") for number in numbers] if sign < 0 else numbers, dtype=float)
+        return mark
+
+
+def _text(letters: NDArray[Any]) -> str:
+    return letters.tobytes().decode(errors="ignore")
+
+
+def _floats(shape: str, letters: NDArray[Any], mark: str) -> Array:
+    plain = _plain(shape).strip().rstrip(" %")
+    sign = -1.0 if plain.startswith(("-", "(")) or plain.endswith("-") else 1.0
+    places = [place for place, letter in enumerate(shape.encode()) if letter == ord("0")]
+    # Up to 15 digits are exact in a float, so that one division rounds correctly.
+    if len(places) == sum(map(str.isdigit, plain)) <= 15 and not re.search("[eEdD]", plain):
+        return sign * whole_numbers(letters, places) / 10 ** plain.partition(mark)[2].count("0")
+    return sign * np.array(
+        [_plain(_text(row)).translate(_TO_PYTHON[mark]).strip().strip("-") for row in letters], float
+    )
+
+
+def needs_parser(cells: Iterable[str], mark: str) -> bool:
+    """Whether the cells hold thousands separators or the like, which pandas does not read."""
+    plain = re.compile(rf"[-+]?[\d{mark}]*(?:[eE][-+]?\d+)?", re.ASCII)
+    return any(not plain.fullmatch(cell) and is_number(cell) for cell in cells)

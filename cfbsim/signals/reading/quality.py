@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cfbsim.signals.reading.cells import Column, Mask
-from cfbsim.signals.reading.findings import Findings, quoted
+from cfbsim.signals.reading.findings import Findings
 
 _FLAG = r"(?:opc ?)?quality(?:[ _]?(?:code|flag))?|qualität|qual|qc|validity|valid|questionable|质量"
 QUALITY_SUFFIX = re.compile(rf"(?:^|[ _.:-]+)(?:{_FLAG}|q|status(?:[ _]?code)?|flags?)$", re.IGNORECASE)
@@ -30,23 +30,27 @@ def holds_flags(column: Column, *, long: bool = False) -> bool:
 
 def flagged(column: Column, findings: Findings) -> Mask:
     """The rows whose flag is not good. An empty flag condemns nothing."""
-    if column.kind == "text" and any(map(_GOOD.fullmatch, column.labels)):
-        return np.array([bool(label) and not _GOOD.fullmatch(label) for label in column.labels])[column.data]
-    if column.kind == "text":
-        return np.array([bool(label) for label in column.labels])[column.data]
-    codes, name = column.data, column.name.lower()
-    if "questionable" in name:
+    codes, name, labels = column.data, column.name.lower(), column.labels
+    if any(_GOOD.fullmatch(label) or _BAD.fullmatch(label) for label in labels):
+        return np.array([bool(label) and not _GOOD.fullmatch(label) for label in labels])[codes]
+    if labels:
+        good = _commonest(column, findings) | np.array([not label for label in labels])[codes]
+    elif "questionable" in name:
         good = codes == 0
     elif ((codes >= 128) & (codes < 256)).any():  # OPC: the top bit of the low byte is set for good
         good = (codes >= 128) & (codes < 256)
     elif "valid" in name:
         good = codes == 1
     else:
-        distinct, counts = np.unique(codes[np.isfinite(codes)], return_counts=True)
-        good = codes == (usual := distinct[counts.argmax()])
-        if len(distinct) > 1:
-            others = quoted(f"{code:.0f}" for code in distinct if code != usual)
-            findings.problem(
-                f"the commonest flag in '{column.title}', {usual:.0f}, was taken as good, {others} as bad."
-            )
+        good = _commonest(column, findings)
     return np.isfinite(codes) & ~good
+
+
+def _commonest(column: Column, findings: Findings) -> Mask:
+    """Systems disagree on the code for good (0, 1, 100), but most samples are good."""
+    distinct, counts = np.unique(column.data[np.isfinite(column.data)], return_counts=True)
+    usual = distinct[counts.argmax()]
+    if len(distinct) > 1:
+        flag = column.labels[usual] if column.labels else f"{usual:.0f}"
+        findings.problem(f"the commonest flag in '{column.title}', '{flag}', was taken as good and the others as bad.")
+    return column.data == usual

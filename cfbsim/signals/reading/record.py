@@ -104,7 +104,7 @@ def _with_sample_time(table: Table, stated: float | None, dt: float | None, coun
     if (step := stated or dt) is None:
         return table
     if counter and stated is None and step != 1:
-        findings.problem(f"the first column counts rows, taken as {span_text(step)} apart. If it is time, give --time-unit.")  # fmt: skip
+        findings.problem(f"column 1 counts rows, taken as {span_text(step)} apart. If it is time, give --time-unit.")
     origin = replace(table.origin, timed=True)
     return Table((table.time - table.time[0]) * step, table.columns, table.units, source=table.source, origin=origin)
 

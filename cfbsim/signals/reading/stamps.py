@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cfbsim.errors import InputError
-from cfbsim.signals.reading.cells import by_shape
+from cfbsim.signals.reading.cells import by_shape, whole_numbers
 from cfbsim.signals.reading.findings import Findings
 from cfbsim.signals.reading.options import DATE_ORDERS
 from cfbsim.signals.table import Array
@@ -56,23 +56,19 @@ def match_stamp(cell: str) -> re.Match[str] | None:
 
 def parse_stamps(cells: Sequence[str] | NDArray[Any], date_order: str | None) -> Array:
     """A row of DATE, CLOCK and OFFSET per cell, with NaN for what the cell does not give."""
-    texts = np.asarray(cells, dtype=object)
-    stamps = np.full((len(texts), 3), np.nan)
-    for shape, rows in by_shape(texts):
+    stamps = np.full((len(cells), 3), np.nan)
+    for shape, rows, letters in by_shape(cells):
         if match := match_stamp(shape):
-            letters = np.frombuffer("".join(texts[rows]).encode("latin-1", "replace"), np.uint8)
-            stamps[rows] = _read_fields(match, letters.reshape(len(rows), -1), date_order)
+            stamps[rows] = _read_fields(match, shape, letters, date_order)
     return stamps
 
 
-def _read_fields(match: re.Match[str], letters: NDArray[Any], date_order: str | None) -> Array:
+def _read_fields(match: re.Match[str], shape: str, letters: NDArray[Any], date_order: str | None) -> Array:
     found = {name: text.lower() for name, text in match.groupdict().items() if text}
 
     def number(name: str) -> Any:
-        value = np.zeros(len(letters))
-        for place in range(*match.span(name)) if name in found else ():
-            value = 10 * value + (letters[:, place] - ord("0"))
-        return value
+        start = len(shape[: match.start(name)].encode()) if name in found else 0
+        return whole_numbers(letters, range(start, start + len(found.get(name, ""))))
 
     stamps = np.full((len(letters), 3), np.nan)
     if "month" in found:

@@ -90,7 +90,9 @@ def apply_tag_map(table: Table, tag_map: TagMap, path: PathLike, findings: Findi
         (signal_of[tag], f"tag {tag}: {text}") if tag in signal_of else (tag, text) for tag, text in findings.problems
     ]
     taken = {name.casefold() for name in columns}
-    kept = {name: values for name, values in table.columns.items() if name not in signal_of and name.casefold() not in taken}  # fmt: skip
+    kept = {
+        name: values for name, values in table.columns.items() if name not in signal_of and name.casefold() not in taken
+    }
     numbered = tuple(renamed.get(name, name if name in kept else None) for name in table.origin.numbered)
     findings.detected["tag map"] = f"{counted(len(columns), 'signal')} from {counted(len(signal_of), 'tag')}"
     origin = replace(table.origin, numbered=numbered)

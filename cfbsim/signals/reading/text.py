@@ -1,18 +1,20 @@
 """Text files: their encoding and separator, and whether they are whole."""
 
+import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO
 
 from cfbsim.errors import InputError
 from cfbsim.signals.reading.cells import Sheet
 from cfbsim.signals.reading.decoding import detect_encoding, legacy_encoding, marked_encoding
-from cfbsim.signals.reading.delimited import SPACES, read_delimited, split_line
+from cfbsim.signals.reading.delimited import read_delimited
 from cfbsim.signals.reading.findings import Findings
 from cfbsim.signals.reading.headers import cell_kind
+from cfbsim.signals.reading.lines import SPACES, split_line, unix_text
 from cfbsim.signals.reading.options import MAX_LINE, ReadOptions, check_size
 
 _SAMPLE = 1 << 17
@@ -29,23 +31,24 @@ def read_text_table(path: Path, options: ReadOptions, findings: Findings) -> She
         try:
             return _read(path, encoding, options, findings)
         except UnicodeDecodeError as error:
-            if stated or not raw.isascii() or error.reason == "unexpected end of data":
+            if stated or encoding != "utf-8" or not raw.isascii() or error.reason == "unexpected end of data":
                 raise
             encoding = legacy_encoding(error.object, findings)
             return _read(path, encoding, options, findings)
-    except UnicodeError:
+    except UnicodeDecodeError as error:
+        before = error.object[max(0, error.start - 24) : error.start].decode(encoding, "replace")
         raise InputError(
-            f"the text is not valid {encoding} throughout. Is the file cut short? If not, give --encoding."
+            f"the text after {before!r} is not valid {encoding}. Is the file cut short? If not, give --encoding."
         ) from None
     except csv.Error as error:
         raise InputError(f"a cell cannot be read ({error}). Is a closing quote missing?") from None
 
 
 def _read(path: Path, encoding: str, options: ReadOptions, findings: Findings) -> Sheet:
-    with path.open(encoding=encoding) as file:
-        head = _block(file, _SAMPLE).removeprefix("\ufeff")
-        while head.count("\n") < 30 and (more := _block(file, _SAMPLE)):
-            head += more
+    with path.open("rb") as file:
+        blocks, head = _blocks(_utf8_chunks(file, encoding)), ""
+        while head.count("\n") < 300 and len(head) < 10 * MAX_LINE and (more := next(blocks, None)):
+            head += unix_text(more).removeprefix("\ufeff")
         if not head.strip():
             raise InputError("the file is empty. Export the data again.")
         if re.match(r"\s*(<(\?xml|!doctype|html|table)|\{\s*\"|\[\s*\{)", head, re.IGNORECASE):
@@ -59,30 +62,36 @@ def _read(path: Path, encoding: str, options: ReadOptions, findings: Findings) -
             rows = path.stat().st_size / len(head.encode(encoding)) * len(lines)
             check_size(rows, len(split_line(lines[-1], delimiter)))
         _refuse_cut_file(path, encoding, delimiter)
-        return read_delimited(head, _blocks(file), delimiter, options, findings)
+        return read_delimited(head, blocks, delimiter, options, findings)
 
 
-def _block(file: TextIO, size: int) -> str:
-    """Whole lines, and more of them if a quoted cell is still open."""
-    text = file.read(size) + (last := file.readline(MAX_LINE))
-    if len(last) == MAX_LINE:
-        raise InputError(f"a line is longer than the limit of {MAX_LINE:,} characters. Is this a table?")
-    if '"' in text and text.count('"') % 2:
-        for _ in range(50):
-            text += (last := file.readline(MAX_LINE))
-            if last.count('"') % 2:
-                break
-    if "\0" in text:
-        raise InputError("the file holds zero bytes, so it is binary or damaged. Export it again.")
-    return text
-
-
-def _blocks(file: TextIO) -> Iterator[str]:
-    # Words for bad values are learnt in the slow first blocks, so those are kept small.
+def _utf8_chunks(file: BinaryIO, encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    is_narrow = not encoding.startswith(("utf-16", "utf-32"))
     size = _SAMPLE
-    while text := _block(file, size):
-        yield text
+    while chunk := file.read(size):
+        yield chunk if is_narrow and chunk.isascii() and not decoder.getstate()[0] else decoder.decode(chunk).encode()
+        # Words for bad values are learnt in the slow first blocks, so those are kept small.
         size = min(2 * size, _BLOCK)
+    decoder.decode(b"", final=True)
+
+
+def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Whole lines, with no quoted cell left open."""
+    rest = b""
+    for chunk in chunks:
+        if b"\0" in chunk:
+            raise InputError("the file holds zero bytes, so it is binary or damaged. Export it again.")
+        end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
+        if end and b'"' in chunk and (rest.count(b'"') + chunk.count(b'"', 0, end)) % 2:
+            end = chunk.rfind(b"\n", 0, chunk.rfind(b'"', 0, end)) + 1 or end
+        if end:
+            yield b"".join([rest, memoryview(chunk)[:end]])
+        rest = chunk[end:] if end else rest + chunk
+        if not end and len(rest) > MAX_LINE:
+            raise InputError(f"a line is longer than the limit of {MAX_LINE:,} characters. Is this a table?")
+    if rest:
+        yield rest
 
 
 def _detect_delimiter(lines: Sequence[str]) -> str:

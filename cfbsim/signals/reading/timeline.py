@@ -90,7 +90,9 @@ def _common_times(streams: list[Stream], findings: Findings) -> Array:
 
 def _aligned(streams: list[Stream], time: Array, findings: Findings) -> list[Stream]:
     """A tag that is logged at a steady rate has a gap where it falls silent. One that is logged on change has not."""
-    aligned, slow, on_change = [], [], []
+    aligned = []
+    slow: list[str] = []
+    on_change: list[str] = []
     common_step = usual_step(time)
     for stream in streams:
         step, steps = usual_step(stream.time), np.diff(stream.time)

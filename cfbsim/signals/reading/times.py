@@ -22,7 +22,7 @@ _UNIT_WORDS = {
     word: unit
     for unit, words in {
         "ms": "ms msec millis milliseconds", "s": "s sec secs second seconds", "min": "min mins minute minutes",
-        "h": "h hr hrs hour hours", "d": "d day days",
+        "h": "h hr hrs hour hours", "d": "d day days", "us": "us", "ns": "ns",
     }.items()
     for word in words.split()
 }  # fmt: skip
@@ -98,21 +98,15 @@ def _detected_columns(sheet: Sheet) -> list[Column]:
     if named := [column for column in sheet.columns if _names_time(column)]:
         is_pair = len(named) > 1 and _date_and_clock(named[0], named[1]) is not None
         return named[:2] if is_pair else [next(filter(_rises, named), named[0])]
-    for column in sheet.columns:
-        # T is a temperature unless it runs like a clock.
-        if (
-            column.name
-            and _QUALIFIERS.issuperset(_words(column.name) or ["?"])
-            and _rises(column, evenly=column.name != "t")
-        ):
-            if column.number == 1 or column.name == "t":
-                if not column.unit or column.unit.lower() in _UNIT_WORDS:
-                    return [column]
-    first = next(
-        (column for column in sheet.columns if column.kind != "number" or np.isfinite(column.data).any()), None
-    )
-    is_time = first is not None and (not first.name or TIME_WORD.search(first.name)) and _rises(first, evenly=True)
-    return [first] if first and is_time and len(sheet.columns) > 1 else []
+    filled = [column for column in sheet.columns if column.kind != "number" or np.isfinite(column.data).any()]
+    if len(filled) < 2:
+        return []
+    # t and T may be temperatures, and a column with no name anything, so these must also run like a clock.
+    candidates = [column for column in filled if column.name.lower() == "t"]
+    if TIME_WORD.search(filled[0].name) or _QUALIFIERS.issuperset(_words(filled[0].name)):
+        candidates.append(filled[0])
+    timelike = (column for column in candidates if not column.unit or _stated_unit(column))
+    return [column for column in timelike if _rises(column, evenly=column.name != "t" or column is not filled[0])][:1]
 
 
 def _as_stamps(column: Column) -> Array | None:
@@ -167,7 +161,8 @@ def _stamp_axis(columns: list[Column], stamps: Array, options: ReadOptions, find
 def _round_serial(time: Array) -> Array:
     """A serial number with few decimals misses the second that it stands for."""
     steps = np.diff(np.unique(time[np.isfinite(time)][:10_000]))
-    return np.round(time, 0 if (len(steps) and np.median(steps) > 1.9) or np.nanmax(abs(time - np.round(time))) < 0.05 else 3)  # fmt: skip
+    is_slow = len(steps) and np.median(steps) > 1.9
+    return np.round(time, 0 if is_slow or np.nanmax(abs(time - np.round(time))) < 0.05 else 3)
 
 
 def _number_axis(column: Column, options: ReadOptions, findings: Findings) -> TimeAxis:
@@ -204,4 +199,4 @@ def _number_axis(column: Column, options: ReadOptions, findings: Findings) -> Ti
 
 def _stated_unit(column: Column) -> str:
     words = [column.unit.lower(), *_words(column.name)]
-    return next((_UNIT_WORDS[word] for word in words if word in _UNIT_WORDS), column.unit if column.unit in ("us", "ns") else "")  # fmt: skip
+    return next((_UNIT_WORDS[word] for word in words if word in _UNIT_WORDS), "")

@@ -1,0 +1,32 @@
+import warnings
+from types import SimpleNamespace
+
+import pytest
+
+from cfbsim.signals.reading import read_table
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Write text or bytes to a scratch file."""
+
+    def save(content, name="data.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return save
+
+
+@pytest.fixture
+def read(saved):
+    """Read a path, text or bytes; gives the table and all that the reader said."""
+
+    def run(content, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            table = read_table(saved(content) if isinstance(content, str | bytes) else content, **options)
+        assert {warning.category.__name__ for warning in caught} <= {"CfbsimWarning"}
+        return SimpleNamespace(table=table, said=" ".join(str(warning.message) for warning in caught))
+
+    return run
