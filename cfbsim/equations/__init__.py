@@ -1,1 +1,37 @@
 """Components, ports and equations, flattened to a DAE."""
+
+from cfbsim.equations.component import Component
+from cfbsim.equations.declarations import Expr, Input, Option, Output, Parameter, Variable
+from cfbsim.equations.dimensions import returns, with_unit
+from cfbsim.equations.ports import Flow, Port, Potential, Stream
+from cfbsim.equations.smooth import mean_decay, signed_root, smooth_clip, smooth_max, smooth_min
+from cfbsim.equations.statements import Eq, Limit, Start, Statement, Update, connect, der, time
+
+__all__ = [
+    "Component",
+    "Eq",
+    "Expr",
+    "Flow",
+    "Input",
+    "Limit",
+    "Option",
+    "Output",
+    "Parameter",
+    "Port",
+    "Potential",
+    "Start",
+    "Statement",
+    "Stream",
+    "Update",
+    "Variable",
+    "connect",
+    "der",
+    "mean_decay",
+    "returns",
+    "signed_root",
+    "smooth_clip",
+    "smooth_max",
+    "smooth_min",
+    "time",
+    "with_unit",
+]

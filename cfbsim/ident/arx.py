@@ -175,7 +175,7 @@ class Regression:
         return self._single(output, self.columns([output], order, input_lags))[0]
 
     def fed_back(self, which: int, order: int) -> bool:
-        """Whether past outputs help to predict an input."""
+        """Whether past outputs help at all to predict an input: far less feedback than earns a warning."""
         columns = self.columns(range(self.outputs), order, [range(1, order + 1)] * self.inputs)
         theta, covariance = self._single(self.outputs + which, columns)
         count = self.outputs * order

@@ -18,7 +18,10 @@ def _record_weights(data: Experiments, weights: Sequence[float] | None) -> list[
     if weights is None:
         return [1.0] * len(data.records)
     tables = len(data.sources) or 1 + max(record.experiment for record in data.records)
-    given = np.atleast_1d(np.asarray(weights, dtype=float))
+    try:
+        given = np.atleast_1d(np.asarray(weights, dtype=float))
+    except (TypeError, ValueError):
+        given = np.zeros(0)
     if given.shape != (tables,) or not (np.isfinite(given) & (given > 0)).all():
         raise InputError(f"weights: give one positive number for each of the {tables} data sets, not {weights}.")
     each = given[[record.experiment for record in data.records]]

@@ -1,6 +1,6 @@
 """The steps that all methods share: prepare, check, fit, score on held-out data, and fit again to all of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from cfbsim.ident.assessment import assess
 from cfbsim.ident.diagnosis import check_data, check_model, inputs_under_feedback
 from cfbsim.ident.experiments import Split
 from cfbsim.ident.methods import Fit, find_method
+from cfbsim.ident.model_classes import checked_methods, class_listing
 from cfbsim.ident.pairing import pairing_listings
 from cfbsim.ident.preparation import Columns, prepare
 from cfbsim.ident.scoring import choose_start, free_run_error
@@ -28,6 +29,7 @@ def identify(
     excitation: Columns = (),
     horizon: int = 10,
     pairing: bool = False,
+    compare: str | Sequence[str] = (),
     seed: int = 0,
     reading: Mapping[str, Any] | None = None,
     **options: Any,
@@ -36,10 +38,11 @@ def identify(
 
     `data` is a table, a data frame, a dict of arrays, a file or a folder, or a list with one per experiment. Columns
     are given by name, by number, or as a plant's `Signal`s, whose roles and limits the model then keeps. `horizon`
-    is the k of the k-step fit, `pairing` adds suggested loops,
+    is the k of the k-step fit, `pairing` adds suggested loops, `compare` a table of these other methods,
     `reading` holds the reader's options, and other keywords go to the method.
     """
     chosen = find_method(method, options)
+    rivals = checked_methods(compare)
     if horizon < 1:
         raise InputError(f"the horizon must be at least 1 sample, not {horizon}.")
     experiments = prepare(data, inputs, outputs, dt=dt, excitation=excitation, reader_options=reading)
@@ -66,6 +69,8 @@ def identify(
         ) from error
     outcome = "was then fitted to all the data" if model is not fit.model else "is the one that was scored"
     validation.notes, validation.listings = [*fit.notes, f"The final model {outcome}."], fit.listings
+    if rivals:
+        validation.listings.append(class_listing(split, rivals, seed, {method: fit.model}))
     if pairing:
         validation.listings += pairing_listings(model, experiments)
     validation.warnings = warnings + (late := list(check_model(model, validation)))
@@ -79,7 +84,10 @@ def _final_model(fit: Fit, data: Split) -> Model:
     """The refit, unless it does clearly worse even on the rows that only it has seen."""
     if fit.refit is None or data.train is data.whole:
         return fit.model
+    described = list(fit.notes), list(fit.listings)  # a refit may bring them up to date
     model = fit.refit(data.whole)
     choose_start(model, data.whole)
     worse = free_run_error(model, data.held_out) > 1.1 * free_run_error(fit.model, data.held_out) + 1e-3
+    if worse:
+        fit.notes, fit.listings = described
     return fit.model if worse else model

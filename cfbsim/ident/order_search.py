@@ -111,10 +111,10 @@ class OrderSearch:
             poles = _denominator(max(steps, key=np.linalg.norm), orders.na)
             parts = [poles, np.zeros(sum(orders.nb)), np.append(poles, np.zeros(orders.nc))[: orders.nc]]
             plain = minimize(zero.resized(replace(orders, nc=0)), self.data, 1)[0].resized(orders)
-            other = Equation(orders, np.concatenate([*parts, [0.0]])).stabilized()
+            other = Equation(orders, np.concatenate([*parts, [0.0]])).admissible()
             return min((minimize(s, self.data, 3) for s in (plain, other)), key=lambda result: result[1])[0]
         parts = [np.zeros(sum(orders.nb)), *map(_denominator, steps, orders.nf)]
-        return Equation(orders, np.concatenate([*parts, [0.0]])).stabilized()
+        return Equation(orders, np.concatenate([*parts, [0.0]])).admissible()
 
     def scored(self, equation: Equation) -> Candidate:
         squares = np.zeros(2)

@@ -13,11 +13,10 @@ from cfbsim.ident.experiments import Experiments, Split
 from cfbsim.ident.folds import FOLDS, thinned, typical_length, usable, whole_number
 from cfbsim.ident.methods import Fit
 from cfbsim.ident.order_search import PATIENCE, WORTHWHILE, Candidate, OrderSearch, as_series
-from cfbsim.ident.prediction_error import Equation, Orders, minimize
+from cfbsim.ident.prediction_error import Equation, Orders, as_model, minimize
 from cfbsim.models.polynomial import Polynomial
 from cfbsim.models.validation import Listing
 from cfbsim.signals.progress import progress
-from cfbsim.signals.table import Array
 
 HIGHEST_SEARCHED = {"arx": 12, "armax": 6, "oe": 5}
 MAX_ORDER = 100
@@ -41,8 +40,6 @@ def fit_arx(
     weights: Weights = None,
 ) -> Fit:
     """A y = B u + e. With `coupled`, each output also depends on the past of the others."""
-    if coupled not in (None, True, False):
-        raise InputError(f"coupled must be true or false, not {coupled}.")
     problem = _Problem(data.train, "arx", order, {"na": na, "nb": nb, "nc": 0, "nf": 0}, delay, max_delay, weights)
     if coupled is False or na == 0 or (coupled is None and len(data.train.outputs) == 1):
         return problem.separate()[0]
@@ -209,13 +206,4 @@ def _polished(equations: Sequence[Equation], weights: Weights, data: Experiments
         equation, loss = minimize(start, series, 60, precision=1e-3)
         fitted.append(equation)
         variances.append(loss / sum(each.weights.sum() for each in series) + NOISE_FLOOR)
-    p = len(fitted)
-    A = _by_lag([equation.a for equation in fitted])[:, :, None] * np.eye(p)
-    B, F = (_by_lag([x for e in fitted for x in getattr(e, name)]).reshape(-1, p, len(data.inputs)) for name in "bf")
-    arx = Arx(A, B, np.array([equation.theta[-1] for equation in fitted]), np.diag(variances))
-    return arx.model(data, _by_lag([equation.c for equation in fitted]), F)
-
-
-def _by_lag(polynomials: Sequence[Array]) -> Array:
-    longest = max(map(len, polynomials))
-    return np.column_stack([np.pad(each, (0, longest - len(each))) for each in polynomials])
+    return as_model(fitted, variances, data)

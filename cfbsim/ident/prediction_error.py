@@ -1,15 +1,18 @@
 """Prediction-error fits of one output's difference equation, A y = sum of B/F u + constant + C e."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve
 from scipy.signal import lfilter
 
-from cfbsim.ident.arx import NOISE_FLOOR, factor
+from cfbsim.ident.arx import NOISE_FLOOR, Arx, factor
+from cfbsim.ident.experiments import Experiments
+from cfbsim.ident.least_squares import descent
+from cfbsim.models.polynomial import Polynomial
 from cfbsim.signals.table import Array
 
 LARGEST_ROOT = 0.9999
@@ -53,6 +56,8 @@ class Series:
 class Equation:
     orders: Orders
     theta: Array  # the coefficients in the order of `Orders.sizes`, then the constant
+    gains: Mapping[int, float] = field(default_factory=dict)  # static gains of B / F to hold, by input
+    radius: float = LARGEST_ROOT
 
     @cached_property
     def _parts(self) -> list[Array]:
@@ -81,13 +86,23 @@ class Equation:
         b = [b[delay:] for b, delay in zip(self.b, orders.delays, strict=True)]
         parts = [self.a[1:], *b, self.c[1:], *(f[1:] for f in self.f)]
         kept = [np.append(part, np.zeros(size))[:size] for part, size in zip(parts, orders.sizes, strict=True)]
-        return Equation(orders, np.concatenate([*kept, self.theta[-1:]])).stabilized()
+        return Equation(orders, np.concatenate([*kept, self.theta[-1:]])).admissible()
 
-    def stabilized(self) -> "Equation":
-        """With the roots of C and F mirrored into the unit circle, where the predictor needs them."""
-        head = 1 + len(self.orders.nb)
-        parts = [*self._parts[:head], *map(_mirrored, self._parts[head:]), self.theta[-1:]]
-        return Equation(self.orders, np.concatenate(parts))
+    def admissible(self) -> "Equation":
+        """With the roots of C and F mirrored to within `radius`, where the predictor needs them, and `gains` held."""
+        m = len(self.orders.nb)
+        parts = [*map(np.copy, self._parts[: 1 + m]), *(_mirrored(part, self.radius) for part in self._parts[1 + m :])]
+        for j, gain in self.gains.items():
+            parts[1 + j][0] += gain * (1 + parts[2 + m + j].sum()) - parts[1 + j].sum()
+        return replace(self, theta=np.concatenate([*parts, self.theta[-1:]]))
+
+    def free_directions(self) -> Array:
+        """How `theta` follows a change of each coefficient, when the first of a B is set by B(1) = gain F(1)."""
+        m, ends, matrix = len(self.orders.nb), np.cumsum(self.orders.sizes), np.eye(len(self.theta))
+        for j, gain in self.gains.items():
+            matrix[ends[j], ends[j] : ends[j + 1]] -= 1.0
+            matrix[ends[j], ends[1 + m + j] : ends[2 + m + j]] = gain
+        return matrix
 
     def errors(self, series: Series, derivatives: bool = False) -> Array:
         """Row 0 holds the one-step prediction errors. Any others hold the prediction's derivative by a coefficient."""
@@ -159,47 +174,47 @@ def _delayed(x: Array, lag: int) -> Array:
     return np.concatenate([np.full(lag, x[0]), x])[: len(x)]
 
 
-def _mirrored(coefficients: Array) -> Array:
-    if np.abs(coefficients).sum() < LARGEST_ROOT:
+def _mirrored(coefficients: Array, radius: float) -> Array:
+    if np.abs(coefficients).sum() < radius ** len(coefficients):
         return coefficients
     roots = np.roots(np.append(1.0, coefficients))
     size = np.abs(roots)
-    outside = size > LARGEST_ROOT
+    outside = size > radius
     if not outside.any():
         return coefficients
-    roots[outside] *= np.minimum(1 / size[outside], LARGEST_ROOT) / size[outside]
+    roots[outside] *= np.minimum(1 / size[outside], radius) / size[outside]
     return np.poly(roots).real[1:]
 
 
 def minimize(
     start: Equation, data: Sequence[Series], iterations: int, precision: float = 0.5
 ) -> tuple[Equation, float]:
-    """Levenberg-Marquardt, until a step gains less than `precision` noise variances. Gives the loss too."""
-    equation, damping, loss = start, 1e-9, math.inf
-    samples = sum(series.weights.sum() for series in data)
-    for _ in range(iterations):
-        products = equation.products(data)
-        loss, gradient, hessian = products[0, 0], products[1:, 0], products[1:, 1:]
-        if equation.orders.linear:
-            step = cho_solve(factor(hessian), gradient)
-            return replace(equation, theta=equation.theta + step), max(loss - step @ gradient, 0.0)
-        size = np.sqrt(np.diag(hessian)) + 1e-30
-        while damping < 1e3:
-            damped = hessian / np.outer(size, size) + damping * np.eye(len(size))
-            trial = replace(
-                equation, theta=equation.theta + np.linalg.solve(damped, gradient / size) / size
-            ).stabilized()
-            with np.errstate(over="ignore", invalid="ignore"):
-                gained = loss - trial.loss(data)
-            if gained > 0:
-                break
-            damping *= 30
-        else:
+    """Descend until a step gains less than `precision` noise variances. Gives the loss too."""
+    if start.orders.linear:
+        products = start.products(data)
+        step = cho_solve(factor(products[1:, 1:]), products[1:, 0])
+        return replace(start, theta=start.theta + step), max(products[0, 0] - step @ products[1:, 0], 0.0)
+    free, tried = start.free_directions(), []
+
+    def normal_equations(theta: Array) -> tuple[Array, Array]:
+        products = replace(start, theta=theta).products(data)
+        return free.T @ products[1:, 1:] @ free, free.T @ products[1:, 0]
+
+    def loss(theta: Array) -> float:
+        tried.append(replace(start, theta=theta).loss(data))
+        return tried[-1]
+
+    def project(theta: Array) -> Array:
+        return replace(start, theta=theta).admissible().theta
+
+    best, least, samples = start, math.inf, sum(series.weights.sum() for series in data)
+    for theta in descent(
+        normal_equations, loss, start.theta, iterations=iterations, tolerance=0.0, damping=1e-8, project=project
+    ):
+        best, gained, least = replace(start, theta=theta), least - tried[-1], tried[-1]
+        if gained < precision * (least / samples + NOISE_FLOOR):
             break
-        equation, loss, damping = trial, loss - gained, max(damping / 10, 1e-13)
-        if gained < precision * (loss / samples + NOISE_FLOOR):
-            break
-    return equation, loss
+    return best, least
 
 
 def better_delays(equation: Equation, data: Sequence[Series], allowed: Sequence[range]) -> tuple[int, ...]:
@@ -229,3 +244,17 @@ def better_delays(equation: Equation, data: Sequence[Series], allowed: Sequence[
             if moved in allowed[j] and (loss := promised(trial)) < least - margin:
                 best, least = trial, loss
     return best
+
+
+def as_model(fitted: Sequence[Equation], variances: Sequence[float], data: Experiments) -> Polynomial:
+    """An equation for each output, with the variance of its errors, as one model in the signals' units."""
+    p = len(fitted)
+    A = _by_lag([equation.a for equation in fitted])[:, :, None] * np.eye(p)
+    B, F = (_by_lag([x for e in fitted for x in getattr(e, name)]).reshape(-1, p, len(data.inputs)) for name in "bf")
+    arx = Arx(A, B, np.array([equation.theta[-1] for equation in fitted]), np.diag(variances))
+    return arx.model(data, _by_lag([equation.c for equation in fitted]), F)
+
+
+def _by_lag(polynomials: Sequence[Array]) -> Array:
+    longest = max(map(len, polynomials))
+    return np.column_stack([np.pad(each, (0, longest - len(each))) for each in polynomials])

@@ -4,14 +4,20 @@ Like Kung's algorithm, but on a matrix of step-response differences, which weigh
 Kessel and Van den Hof (2002) reduce their models this way, and credit it to Van Helmont et al. (1990).
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
+from cfbsim.ident.experiments import Experiments
+from cfbsim.models import LinearModel, StateSpace
 from cfbsim.models.recursion import observability
 from cfbsim.signals.table import Array
 
 GRID_POINTS = 60
+LONGEST_STEP = 20_000
+TOLERANCE = 0.01  # of a channel's peak
 LARGEST_POLE = 1 - 1e-6
 
 
@@ -100,3 +106,29 @@ def reduce_channel(step: Array, highest_order: int, tolerance: float, gain: floa
     misfits = [np.sqrt(np.mean((channel.step_response(len(step)) - step) ** 2)) for channel in channels]
     limit = max(tolerance, 1.5 * min(misfits))
     return channels[min((channels[k].order, misfit, k) for k, misfit in enumerate(misfits) if misfit <= limit)[2]]
+
+
+def reduce_model(model: LinearModel, highest: int) -> list[list[Channel]]:
+    """Each channel, [output][input], on scaled signals and with its static gain kept."""
+    shortest = 2 * model.to_state_space().order // len(model.outputs) + 20
+    length = min(shortest + int(8 / -math.log(max(abs(model.poles[0]), 0.1))), LONGEST_STEP)
+    scaling = model.u_scale / model.y_scale[:, None]
+    steps, gains = model.step_response(length) * scaling, model.gain() * scaling
+    peaks = np.abs(steps).max(axis=0)
+    peaks = np.maximum(peaks, 0.2 * peaks.max(axis=1, keepdims=True))  # a faint channel is mostly noise
+
+    def channel(i: int, j: int) -> Channel:
+        tolerance = TOLERANCE * peaks[i, j]
+        settled = int(np.flatnonzero(np.abs(steps[:, i, j] - gains[i, j]) > tolerance).max(initial=0))
+        return reduce_channel(steps[: max(3 * settled // 2, shortest), i, j], highest, tolerance, gains[i, j])
+
+    return [[channel(i, j) for j in range(len(model.inputs))] for i in range(len(model.outputs))]
+
+
+def join_channels(channels: list[list[Channel]], data: Experiments) -> StateSpace:
+    m, p = len(data.inputs), len(data.outputs)
+    parts = [(i, j, *channels[i][j].matrices()) for i in range(p) for j in range(m)]
+    A = block_diag(*(A for _, _, A, _, _ in parts))
+    B = np.vstack([np.outer(b, np.eye(m)[j]) for _, j, _, b, _ in parts])
+    C = np.hstack([np.outer(np.eye(p)[i], c) for i, _, _, _, c in parts])
+    return data.state_space(A, B, C, np.array([[channel.d for channel in row] for row in channels]))

@@ -17,10 +17,13 @@ from cfbsim.errors import ComputationError, InputError, warn
 from cfbsim.ident.arx import MAX_REGRESSORS, Arx, Regression, cross_validate
 from cfbsim.ident.experiments import Experiments, Record, Split
 from cfbsim.ident.folds import thinned, typical_length, usable, whole_number
+from cfbsim.ident.instrumental import SPARE_LAGS, refine_output
 from cfbsim.ident.methods import Fit
-from cfbsim.ident.realization import Channel, reduce_channel
+from cfbsim.ident.prediction_error import as_model
+from cfbsim.ident.realization import Channel, join_channels, reduce_model
 from cfbsim.ident.static_gains import gain_matrix
 from cfbsim.models import LinearModel, StateSpace
+from cfbsim.models.polynomial import Polynomial
 from cfbsim.models.validation import Listing
 from cfbsim.signals.progress import progress
 from cfbsim.signals.table import Array
@@ -28,8 +31,6 @@ from cfbsim.signals.table import Array
 DEGREES = (2, 3, 5, 8, 12, 16, 20, 25, 32, 40, 50)
 MAX_DEGREE = 200
 NOISE_DEGREES = 10
-LONGEST_STEP = 20_000
-REDUCTION_TOLERANCE = 0.01  # of a channel's peak
 WEAK_EXCITATION = 0.95  # the disturbance share of an input from which its gains are hardly known
 
 
@@ -40,13 +41,15 @@ def fit_two_stage(
     seed: int = 0,
     sensitivity_order: int | None = None,
     reduced_order: int = 6,
+    refine: bool = True,
     feedthrough: bool | None = None,
     gains: Any = None,
     weights: Sequence[float] | None = None,
 ) -> Fit:
     """`order` and `sensitivity_order` are the ARX degrees of the second and the first stage.
 
-    `reduced_order` is the highest order of a channel; 0 keeps the high-order model.
+    `reduced_order` is the highest order of a channel; 0 keeps the high-order model. `refine` fits the reduced
+    channels to the data again, which the paper does not.
     """
     train = data.train
     if len(train.excitations) < len(train.inputs):
@@ -56,30 +59,33 @@ def fit_two_stage(
             "with --excitation r1,r2; an input that no controller moves is its own excitation. If there were none, "
             "use --method arx."
         )
-    if feedthrough not in (None, True, False):
-        raise InputError(f"feedthrough must be true or false, not {feedthrough}.")
     highest = whole_number(reduced_order, "reduced_order", 0, 20)
     held = gain_matrix(gains, train)
     first = _Stage("sensitivity_order", sensitivity_order, weights, feedthrough=True)
-    second = _Stage("order", order, weights, feedthrough, held * train.u_scale / train.y_scale[:, None])
+    scaled = held * train.u_scale / train.y_scale[:, None]
+    second = _Stage("order", order, weights, feedthrough, scaled)
     notes: list[str] = []
     listings: list[Listing] = []
 
     def fit(data: Experiments) -> StateSpace:
         """The first call chooses the degrees. `notes` and `listings` describe the latest model."""
-        sensitivity, cleaned, fed_back = _without_disturbances(first, data)
+        sensitivity, data, cleaned = _without_disturbances(first, data)
         process = second.fit(cleaned)
         plant: LinearModel = process.model(data)
-        channels = _reduced(plant, highest) if highest else []
-        plant = _joined(channels, data) if channels else plant
+        channels = reduce_model(plant, highest) if highest else []
+        if channels:
+            refined = _refined(channels, scaled, data, cleaned, weights) if refine else None
+            plant = refined or join_channels(channels, data)
         model, disturbances = _with_disturbances(plant.to_state_space(), data, weights)
         notes[:] = [
             f"ARX degree {len(sensitivity.A) - 1} for the input sensitivity and {len(process.A) - 1} for the process; "
-            f"{model.order - plant.to_state_space().order} of the states describe the disturbances."
+            f"{model.order - plant.to_state_space().order} of the states describe the disturbances.",
+            "Under feedback the inputs cancel part of the disturbances, so even the true plant has a low free-run fit. "
+            "Go by the residuals' correlations and the step responses.",
         ]
         listings[:] = [
-            _channel_listing(model, channels, held),
-            _shares(data, fed_back, disturbances),
+            _channel_listing(plant, channels, held),
+            _shares(data, cleaned, disturbances),
             _degree_listing(first, second),
         ]
         return model
@@ -148,42 +154,35 @@ def _bic(arx: Arx, regression: Regression) -> float:
     return regression.samples * np.linalg.slogdet(arx.innovations)[1] + count * math.log(regression.samples)
 
 
-def _without_disturbances(stage: _Stage, data: Experiments) -> tuple[Arx, Experiments, Array]:
-    """The input sensitivity, the data with its simulated inputs in place of the measured ones, and their difference."""
+def _without_disturbances(stage: _Stage, data: Experiments) -> tuple[Arx, Experiments, Experiments]:
+    """The input sensitivity, the records long enough for it, and the same with its simulated inputs."""
     sensitivity = stage.fit(data.with_records(replace(record, u=record.r, y=record.u) for record in data.records))
-    skip, cleaned, removed = len(sensitivity.A) - 1, [], []
-    for record in usable(data, None, skip)[0]:
+    skip, cleaned = len(sensitivity.A) - 1, []
+    kept = usable(data, None, skip)[0]
+    for record in kept:
         # The first rows stay as measured: they give the simulation its starting state.
         errors = sensitivity.residuals(replace(record, u=record.r, y=record.u), skip)
-        removed.append(sensitivity.free_run_errors(errors - errors.mean(axis=0)))
-        cleaned.append(replace(record, u=record.u - np.pad(removed[-1], ((skip, 0), (0, 0)))))
-    return sensitivity, data.with_records(cleaned), np.vstack(removed)
+        disturbed = sensitivity.free_run_errors(errors - errors.mean(axis=0))
+        cleaned.append(replace(record, u=record.u - np.pad(disturbed, ((skip, 0), (0, 0)))))
+    return sensitivity, data.with_records(kept), data.with_records(cleaned)
 
 
-def _reduced(model: LinearModel, highest: int) -> list[list[Channel]]:
-    """Each channel, [output][input], on scaled signals and with its static gain kept."""
-    shortest = 2 * model.to_state_space().order // len(model.outputs) + 20
-    length = min(shortest + int(8 / -math.log(max(abs(model.poles[0]), 0.1))), LONGEST_STEP)
-    scaling = model.u_scale / model.y_scale[:, None]
-    steps, gains = model.step_response(length) * scaling, model.gain() * scaling
-    peaks = np.abs(steps).max(axis=0)
-    peaks = np.maximum(peaks, 0.2 * peaks.max(axis=1, keepdims=True))  # a faint channel is mostly noise
-
-    def channel(i: int, j: int) -> Channel:
-        tolerance = REDUCTION_TOLERANCE * peaks[i, j]
-        settled = int(np.flatnonzero(np.abs(steps[:, i, j] - gains[i, j]) > tolerance).max(initial=0))
-        return reduce_channel(steps[: max(3 * settled // 2, shortest), i, j], highest, tolerance, gains[i, j])
-
-    return [[channel(i, j) for j in range(len(model.inputs))] for i in range(len(model.outputs))]
-
-
-def _joined(channels: list[list[Channel]], data: Experiments) -> StateSpace:
-    m, p = len(data.inputs), len(data.outputs)
-    parts = [(i, j, *channels[i][j].matrices()) for i in range(p) for j in range(m)]
-    A = block_diag(*(A for _, _, A, _, _ in parts))
-    B = np.vstack([np.outer(b, np.eye(m)[j]) for _, j, _, b, _ in parts])
-    C = np.hstack([np.outer(np.eye(p)[i], c) for i, _, _, _, c in parts])
-    return data.state_space(A, B, C, np.array([[channel.d for channel in row] for row in channels]))
+def _refined(
+    channels: list[list[Channel]],
+    gains: Array,
+    data: Experiments,
+    cleaned: Experiments,
+    weights: Sequence[float] | None,
+) -> LinearModel | None:
+    """None if poles lie so close to 1 that polynomials cannot hold them."""
+    if any(np.abs(np.prod(1 - np.linalg.eigvals(channel.A))) < 1e-9 for row in channels for channel in row):
+        return None
+    lags = max(channel.delay + channel.order for row in channels for channel in row) + SPARE_LAGS
+    (measured, each), (instruments, _) = (usable(records, weights, lags) for records in (data, cleaned))
+    equations = [refine_output(row, gains[i], i, measured, instruments, each) for i, row in enumerate(channels)]
+    model = as_model(equations, [1.0] * len(equations), data)
+    missed = np.abs(model.gain() * data.u_scale / data.y_scale[:, None] - gains)
+    return model if model.stable and not (missed > 1e-10).any() else None
 
 
 def _with_disturbances(
@@ -217,18 +216,23 @@ def _with_disturbances(
     return StateSpace(A, B, C, plant.D, plant.dt, plant.inputs, outputs, K, noise.innovations), disturbances
 
 
-def _channel_listing(model: StateSpace, channels: list[list[Channel]], held: Array) -> Listing:
+def _channel_listing(plant: LinearModel, channels: list[list[Channel]], held: Array) -> Listing:
     rows = []
-    for (i, j), gain in np.ndenumerate(model.gain()):
-        size = [channels[i][j].order, channels[i][j].delay] if channels else [None, None]
+    for (i, j), gain in np.ndenumerate(plant.gain()):
+        order = None
+        if channels:
+            order = (
+                len(np.trim_zeros(plant.F[1:, i, j], "b")) if isinstance(plant, Polynomial) else channels[i][j].order
+            )
         source = "fitted" if np.isnan(held[i, j]) else "enforced"
-        rows.append([model.output_names[i], model.input_names[j], float(gain), source, *size])
-    return Listing("Channels", ["output", "input", "static gain", "gain is", "order", "delay [samples]"], rows)
+        rows.append([plant.output_names[i], plant.input_names[j], float(gain), source, order])
+    return Listing("Channels", ["output", "input", "static gain", "gain is", "poles"], rows)
 
 
-def _shares(data: Experiments, fed_back: Array, disturbances: Array) -> Listing:
+def _shares(data: Experiments, cleaned: Experiments, disturbances: Array) -> Listing:
     """Standard deviations of u - S r and of y - G u, as shares of those of u and y."""
     u, y = (np.vstack([getattr(record, side) for record in data.records]) for side in "uy")
+    fed_back = u - np.vstack([record.u for record in cleaned.records])
     shares = np.concatenate([fed_back.std(axis=0) / u.std(axis=0), disturbances.std(axis=0) / y.std(axis=0)])
     sides = ["input"] * len(data.inputs) + ["output"] * len(data.outputs)
     signals = zip(data.inputs + data.outputs, sides, shares.tolist(), strict=True)

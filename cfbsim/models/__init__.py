@@ -5,6 +5,7 @@ from cfbsim.models.formulas import FlueGasBalance, Product
 from cfbsim.models.lags import Channel
 from cfbsim.models.linear import LinearModel, StateSpace
 from cfbsim.models.model import Model
+from cfbsim.models.polynomial import Polynomial
 from cfbsim.models.process import ProcessModel
 from cfbsim.models.storage import load_model
 
@@ -14,6 +15,7 @@ __all__ = [
     "FlueGasBalance",
     "LinearModel",
     "Model",
+    "Polynomial",
     "ProcessModel",
     "Product",
     "StateSpace",

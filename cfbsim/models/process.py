@@ -53,6 +53,7 @@ class ProcessModel(LinearModel):
             for output in self.output_names
         }
         self.uncertainty: dict[str, Uncertainty] = {}
+        self.u_before = self.u_nominal  # a record that does not begin at rest with its first inputs begins with these
         if sum(self._longest_delays()) / self.dt > MAX_DELAY_SAMPLES:
             raise InputError(f"the delays span more than {MAX_DELAY_SAMPLES:,} samples. Choose a longer dt.")
 
@@ -79,9 +80,12 @@ class ProcessModel(LinearModel):
         runs, paths = self._runs(u, at_rest), self.channels[output].items()
         return {name: channel.gain * channel.unit_response([runs[name]], self.dt)[1:] for name, channel in paths}
 
+    def _usual_start(self) -> Array:
+        return self._rest(self.u_before)
+
     def _runs(self, u: Array, at_rest: bool | None) -> dict[str, Array]:
         """Each input's deviations, led by the value that it was at rest with."""
-        led = np.vstack([u[0] if self._begins_at_rest(u, at_rest) else self.u_nominal, u]) - self.u_nominal
+        led = np.vstack([u[0] if self._begins_at_rest(u, at_rest) else self.u_before, u]) - self.u_nominal
         return dict(zip(self.input_names, led.T, strict=True))
 
     def free_run(self, u: Array, first_outputs: Array | None = None, *, at_rest: bool | None = None) -> Array:
@@ -144,6 +148,7 @@ class ProcessModel(LinearModel):
     def to_data(self) -> dict[str, Any]:
         return {
             "channels": {y: {u: asdict(path) for u, path in row.items()} for y, row in self.channels.items()},
+            "inputs_before": self.u_before,
             "uncertainty": {name: asdict(known) for name, known in self.uncertainty.items()},
         }
 
@@ -151,6 +156,7 @@ class ProcessModel(LinearModel):
     def from_data(cls, data: Mapping[str, Any], dt: float, inputs: Sequence[Signal], outputs: Sequence[Signal]) -> Self:
         channels = {y: {u: _stored_channel(path) for u, path in row.items()} for y, row in data["channels"].items()}
         model = cls(channels, dt, inputs, outputs)
+        model.u_before = stored_array(data.get("inputs_before", model.u_nominal), "inputs_before", (len(inputs),))
         for name in model.output_names if data.get("uncertainty") else ():
             entry, size = data["uncertainty"][name], 1 + sum(path.parameters for path in model.channels[name].values())
             noise = float(stored_array(entry["noise"], f"the noise of {name}", ()))

@@ -64,7 +64,7 @@ _PLANT_UNITS = {
     name.lower().rstrip("3")
     for name in (
         *BASE_UNITS, *_DERIVED, "psi", "lb", "klb", "ft", "l", "gal", "rpm", "Hz", "V", "kV", "mA", "kWh", "MWh", "Btu",
-        "kcal", "mmH", "inH", "O", "seconds", "minutes", "hours", "days",
+        "kcal", "mmH2O", "inH2O", "seconds", "minutes", "hours", "days",
     )
 }  # fmt: skip
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*?|1/.*?)?\s*")
@@ -80,8 +80,8 @@ def _respelt(text: str) -> str:
 
 def looks_like_unit(text: str) -> bool:
     """Whether a heading is made of the units that plants use. Quicker and stricter than `parse_unit`."""
-    names = re.findall(r"[^()/\s\d-]+", _respelt(text))
-    return text in ("-", "1") or (bool(names) and all(name.lower() in _PLANT_UNITS for name in names))
+    names = [re.sub(r"(?<=\D)(-[123]|[23])$", "", name) for name in re.findall(r"[^()/\s]+", _respelt(text))]
+    return bool(names) and all(name.lower() in _PLANT_UNITS for name in names)
 
 
 def tidy_unit(text: str) -> str:

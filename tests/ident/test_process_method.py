@@ -76,6 +76,16 @@ def test_a_record_that_begins_in_motion_is_not_taken_to_be_at_rest():
     assert [found.gain, *found.time_constants] == pytest.approx([2, 150], rel=0.01)
 
 
+def test_a_cold_start_with_the_input_already_on_is_fitted_and_predicted(tmp_path):
+    u = np.append(0, np.repeat(np.random.default_rng(0).uniform(20, 100, 20), 10))
+    data = Table(TIME[:200], {"u": u[1:], "y": 20 + lagged(u, 0.6, 400)[1:]})
+    identify(data, ["u"], iterations=2).save(tmp_path / "model.json")
+    model = load_model(tmp_path / "model.json")
+    found = model.channels["y"]["u"]
+    assert [found.gain, *found.time_constants] == pytest.approx([0.6, 400], rel=0.01)
+    assert model.free_run(u[1:, None])[:, 0] == pytest.approx(data["y"], abs=0.3)
+
+
 def test_a_time_constant_held_at_its_limit_is_reported():
     with pytest.warns(CfbsimWarning, match="follows a more slowly than max_time_constant"):
         identify(record(), ["a", "b"], order=1, max_time_constant="1min")

@@ -49,6 +49,7 @@ VARIANTS = {
     "padded titles": "Report,,\n2024,,\n,,\n" + CLEAN,
     "units row": "time,fuel,air\ns,t/h,Nm³/h\n" + BODY,
     "description row": "time,fuel,air\n,Fuel to boiler,Total air flow\n[s],[t/h],[Nm3/h]\n" + BODY,
+    "descriptions first": "Description,Fuel flow,Air flow\nTag,fuel,air\nUnit,t/h,Nm3/h\n" + BODY,
     "group row": ",Flows,\n" + CLEAN,
     "line end in a name": 'time [s],"fuel\n[t/h]",air (Nm3/h)\n' + BODY,
     "blank rows and columns": CLEAN.replace(",", ",,").replace("\n30", "\n\n,,,,\n30") + "\n  \n",

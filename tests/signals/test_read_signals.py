@@ -50,13 +50,30 @@ def test_tags_logged_at_their_own_times(read):
     assert "'slow'" in result.said
 
 
+@pytest.mark.parametrize("tags", [["007", "1.10"], ["Total", "max"], ["=cmd()", "<script>"], ["true", "NA"]])
+def test_tags_keep_their_spelling(read, tags):
+    assert read("Tag,Time,Value\n" + "".join(f"{tag},{t},1\n" for t in (0, 1) for tag in tags)).table.names == tags
+
+
 def test_status_and_quality_may_be_signals(read):
     table = read("time,burner_status,steam_quality,pump\n0,0,0.9,OFF\n1,1,0.95,ON\n").table
     assert table.matrix(table.names).tolist() == [[0, 0.9, 0], [1, 0.95, 1]]
 
 
 @pytest.mark.parametrize(
-    "bad", ["Bad Input", "I/O Timeout", "Calc Failed", "[-11059] No Good Data", "#N/A", "$RT_OFF$", "", "inf", "3.4e38"]
+    "bad",
+    [
+        "Bad Input",
+        "I/O Timeout",
+        "Calc Failed",
+        "[-11059] No Good Data",
+        "#N/A",
+        "$RT_OFF$",
+        "",
+        "inf",
+        "3.4e38",
+        -9999,
+    ],
 )
 def test_bad_value_is_counted_and_filled(read, bad):
     result = read(f"a,time\n1.5,0\n{bad},10\n4.5,30\n")

@@ -36,6 +36,9 @@ def test_date_forms(read, form):
         ("timestamp", lambda t: t.replace(tzinfo=UTC).timestamp(), START.replace(tzinfo=UTC)),
         ("time", lambda t: int(t.replace(tzinfo=UTC).timestamp() * 1000), START.replace(tzinfo=UTC)),
         ("", lambda t: f"{t}+02:00", START.replace(hour=21, tzinfo=UTC)),
+        ("date;time", lambda t: f"{t:%Y%m%d;%H:%M:%S}", START),
+        ("calibrated;b;time", lambda t: f"2010-01-01;x;{t}", START),
+        ("stamp;time [s]", lambda t: f"{t};{(t - START).seconds}", START),
         ("Zeit", lambda t: t.time(), None),
         ("Time (min)", lambda t: (t - START).seconds / 60, None),
         ("t_ms", lambda t: (t - START).seconds * 1000, None),
@@ -50,6 +53,12 @@ def test_other_kinds_of_time(read, head, form, start):
 def test_signals_that_only_sound_like_time(read):
     table = read("T [degC],residence_time,h\n800,5,1\n801,4,2\n802,6,3\n").table
     assert (table.origin.timed, len(table.names)) == (False, 3)
+    assert read("time,a,run_time,b\n0,1,500,2\n1,3,501,2\n").table.names == ["a", "run_time", "b"]
+
+
+def test_several_runs_in_one_file_are_not_averaged(read):
+    with pytest.raises(InputError, match="several runs"):
+        read(listing([0, 1, 2, 3] * 2))
 
 
 def test_day_and_month_that_cannot_be_told_apart(read):

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cfbsim.cli.options import SeedOption, split_names
+from cfbsim.cli.options import SeedOption, open_plant, split_names
 from cfbsim.cli.printing import print_table, say
 from cfbsim.cli.reading import ReaderFlags, reads_tables
 from cfbsim.errors import InputError
@@ -38,6 +38,12 @@ def identify(
     pairing: Annotated[
         bool, typer.Option("--pairing", help="Also pair inputs with outputs, by mutual information and relative gain.")
     ] = False,
+    compare: Annotated[
+        str | None, typer.Option(metavar="arx,oe", help="Also tabulate these methods' sizes and errors; or: all.")
+    ] = None,
+    gains_from: Annotated[
+        str | None, typer.Option(metavar="PLANT", help="For two-stage: enforce the static gains of this plant.")
+    ] = None,
     report: Annotated[bool, typer.Option(help="Write the HTML report.")] = True,
     seed: SeedOption = 0,
 ) -> None:
@@ -52,11 +58,15 @@ def identify(
     for file in files:
         check_not_input(file, out, page)
     options = dict(map(_method_option, option or ()))
+    if gains_from is not None:
+        if method != "two-stage" or "gains" in options:
+            raise InputError("--gains-from goes with --method two-stage, and in place of --option gains=...")
+        options["gains"] = open_plant(gains_from)
     find_method(method, options)
     common: dict[str, Any] = {"horizon": horizon, "seed": seed, "reading": reading, "pairing": pairing}
     model = cfbsim.ident.identify(
         files, split_names(inputs), split_names(outputs), method, order, dt,
-        excitation=split_names(excitation), **common | options,
+        excitation=split_names(excitation), compare=split_names(compare), **common | options,
     )  # fmt: skip
     model.save(out)
     assert model.validation is not None

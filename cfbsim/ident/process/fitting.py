@@ -4,16 +4,14 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cfbsim.ident.least_squares import damped_solve, descent
-from cfbsim.ident.process.records import Records
+from cfbsim.ident.process.records import Records, Rows
 from cfbsim.ident.process.structure import WEIGHTS, Structure
 from cfbsim.models.lags import Channel
 from cfbsim.signals.table import Array
 
 Channels = dict[int, Channel]  # by the number of the input
-Rows = NDArray[np.bool_]
 DAMPING = 1e-4
 SHORTEST_LAG = 0.02  # in samples
 DELAY_EVIDENCE = 0.005  # share of the remaining variance that a delay must explain to be in the first guess
@@ -40,11 +38,10 @@ def first_guess(records: Records, rows: Rows, limits: Limits) -> Channels:
     """One pole and a delay for every input, from a grid search, which does not get stuck as a descent can."""
     longest = limits.time_constant / 1.5
     lags = [Channel(1.0, (lag,)) for lag in np.geomspace(min(records.period / 2, longest), longest, 14).tolist()]
-    inputs, y = range(records.inputs), records.y[rows] - records.y[rows].mean()
+    inputs, y = range(records.inputs), records.centred(records.settled(records.y), rows)[rows]
 
     def column(index: int, channel: Channel) -> Array:
-        response = records.unit_response(index, channel)[rows]
-        return response - response.mean()
+        return records.centred(records.unit_response(index, channel), rows)[rows]
 
     def regress(columns: Array) -> tuple[Array, Array]:
         gains = np.linalg.lstsq(columns @ columns.T, columns @ y, rcond=None)[0]
@@ -68,29 +65,20 @@ def _best_match(
     from scipy.signal import correlate
 
     shifts = int(limits.delay / records.period) + 1
-    explained = np.zeros((len(lags), shifts))
+
+    def by_shift(values: Array, weights: Array) -> Array:
+        """The weighted sum of `values`, delayed by 0, 1, 2 ... rows."""
+        runs = zip(records.by_run(values), records.by_run(weights), strict=True)
+        return np.sum([correlate(np.pad(v, (shifts - 1, 0), "edge"), w, "valid")[::-1] for v, w in runs], axis=0)
+
+    explained, counted = np.zeros((len(lags), shifts)), rows.astype(float)
     for scores, lag in zip(explained, lags, strict=True):
-        response = records.unit_response(index, lag)
-        for run, wanted in zip(records.by_run(response), records.by_run(target), strict=True):
-            scores += correlate(np.pad(run, (shifts - 1, 0), "edge"), wanted, "valid")[::-1]
-        scores[:] = scores**2 / (response[rows].var() * rows.sum() + 1e-30)
+        response = lag.unit_response([u[index] for u in records.u], records.dt, records.block)
+        spread = by_shift(response**2, counted) - by_shift(response, counted) ** 2 / rows.sum()
+        scores[:] = by_shift(response, target) ** 2 / (spread + 1e-10 * len(rows))
     explained[:, 1:] -= DELAY_EVIDENCE * (target @ target - explained.max())
     best, shift = np.unravel_index(explained.argmax(), explained.shape)
     return replace(lags[best], delay=float(shift * records.period))
-
-
-def unsettled_rows(records: Records, limits: Limits) -> list[int]:
-    """How many rows to leave out at the start of each run: none if it begins at rest, as the simulation does."""
-    rows = np.ones(len(records.y), dtype=bool)
-    guess = first_guess(records, rows, limits)
-    parts = [channel.gain * records.unit_response(index, channel) for index, channel in guess.items()]
-    error = records.y - sum(parts)
-    error -= np.median(error)
-    usual = 1.48 * np.median(abs(error))  # a standard deviation that the transients do not inflate
-    lags = [channel.time_constants[0] + channel.delay for channel in guess.values()]
-    settling = 4 * np.average(lags, weights=[part.std() + 1e-30 for part in parts]) / records.period
-    unsettled = [abs(run[:2].mean()) > max(3 * usual, 0.1 * records.y.std()) for run in records.by_run(error)]
-    return [off * int(min(settling + 1, 0.2 * u.shape[1])) for off, u in zip(unsettled, records.u, strict=True)]
 
 
 def with_poles(channels: Channels, structure: Structure, period: float) -> Channels:
@@ -116,7 +104,7 @@ def fit_stages(
     undelayed: Collection[int] = (),
 ) -> Solution:
     """Each stage fits its inputs to what the stages before it left unexplained."""
-    fit = Solution({}, records.y - records.y[rows].mean())
+    fit = Solution({}, records.centred(records.settled(records.y), rows))
     for number in range(1, max(structure.stages) + 1):
         channels = {index: channel for index, channel in start.items() if structure.stages[index] == number}
         stage = _Stage(records, rows, fit.error, channels, WEIGHTS[structure.levels[number - 1]], limits, undelayed)
@@ -168,15 +156,14 @@ class _Stage:
             channels[index] = Channel(gain, lags, next(values) if poles else 0.0)
         self.units = {index: self.records.unit_response(index, channel) for index, channel in channels.items()}
         error = self.target - sum(channels[index].gain * unit for index, unit in self.units.items())
-        error -= error[self.rows].mean()
+        error = self.records.centred(error, self.rows)
         self.fit, self.penalty = Solution(channels, error), self.root_weight * natural
         self.cost = float(error[self.rows] @ error[self.rows] + self.penalty @ self.penalty)
         return self.cost
 
     def _normal_equations(self, x: Array) -> tuple[Array, Array]:
         slopes = [self.records.sensitivities(i, channel, self.units[i]) for i, channel in self.fit.channels.items()]
-        jacobian = np.concatenate(slopes).compress(self.rows, axis=1)
-        jacobian -= jacobian.mean(axis=1, keepdims=True)
+        jacobian = self.records.centred(np.concatenate(slopes), self.rows).compress(self.rows, axis=1)
         penalty_slope = np.where(self.logarithm, self.penalty, self.root_weight)
         gradient = jacobian @ self.fit.error[self.rows] - penalty_slope * self.penalty
         # The last term keeps the times of a channel whose gain is near zero from leaping.

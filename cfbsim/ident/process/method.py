@@ -11,6 +11,7 @@ from cfbsim.ident.experiments import Experiments, Split
 from cfbsim.ident.methods import Fit
 from cfbsim.ident.process.fitting import Limits
 from cfbsim.ident.process.output import OutputSearch, Settings
+from cfbsim.ident.process.start import usual_inputs_before
 from cfbsim.ident.process.structure import WEIGHTS
 from cfbsim.ident.process.uncertainty import add_uncertainty, variance_shares
 from cfbsim.models.lags import MAX_POLES
@@ -107,7 +108,9 @@ def _model(searches: Sequence[OutputSearch], data: Experiments) -> ProcessModel:
     outputs = data.shifted_outputs(np.array([fit.offset for fit in fits.values()]) / data.y_scale)
     model = ProcessModel(channels, data.dt, data.inputs, outputs)
     for name, fit in fits.items():
-        add_uncertainty(model, name, data, fit.rows, fit.error)
+        add_uncertainty(model, name, data, fit.records, fit.error)
+    if any(fit.records.settling for fit in fits.values()):
+        model.u_before = usual_inputs_before(model, data)
     return model
 
 

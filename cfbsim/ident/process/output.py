@@ -7,10 +7,11 @@ import numpy as np
 
 from cfbsim.errors import warn
 from cfbsim.ident.experiments import Experiments
-from cfbsim.ident.process.fitting import Channels, Limits, Rows, fit_stages, unsettled_rows
-from cfbsim.ident.process.records import UNSCORED, Records
+from cfbsim.ident.process.fitting import Channels, Limits, fit_stages
+from cfbsim.ident.process.records import Records
 from cfbsim.ident.process.search import PARAMETER_PRICE, Search
 from cfbsim.ident.process.splitting import deal_folds
+from cfbsim.ident.process.start import settling_time
 from cfbsim.ident.process.structure import Space
 from cfbsim.signals.table import Array
 
@@ -37,7 +38,7 @@ class Fitted:
     channels: Channels
     offset: float  # from the output's mean
     error: Array
-    rows: Rows  # those that were fitted
+    records: Records
 
 
 class OutputSearch:
@@ -66,8 +67,7 @@ class OutputSearch:
         y = np.concatenate([record.y[:, self.output] for record in data.records]) / self._y_range
         records = Records(u, y, fold, data.dt)
         block = min(settings.decimation or records.allowed_decimation(), *lengths)
-        unsettled = unsettled_rows(records.decimated(block), settings.limits)
-        return records.skipping([block * count for count in unsettled]), block, dealt
+        return replace(records, settling=settling_time(records.decimated(block), settings.limits)), block, dealt
 
     def _check_limit(self, data: Experiments) -> None:
         """The limit on the time constants must not quietly cost an input that matters."""
@@ -84,25 +84,24 @@ class OutputSearch:
         """The chosen structure, fitted to all of `data`."""
         records, block, _ = self._records(data)
         found = self._refined(records.decimated(min(block, len(records.y) // MOST_FITTED_ROWS + 1)))
-        rows = records.fold != UNSCORED
-        error = records.y - sum(channel.gain * records.unit_response(i, channel) for i, channel in found.items())
-        offset = float(error[rows].mean())
+        error = records.settled(records.y) - sum(c.gain * records.unit_response(i, c) for i, c in found.items())
+        offset = float(error @ records.constant / (records.constant @ records.constant))
         y_unit = self._y_range * float(data.y_scale[self.output])
         units = (y_unit / (self._u_range * data.u_scale)).tolist()
         channels = {
             index: replace(c, gain=c.gain * units[index], time_constants=tuple(sorted(c.time_constants, reverse=True)))
             for index, c in found.items()
         }
-        return Fitted(channels, offset * y_unit, (error - offset) * y_unit, rows)
+        return Fitted(channels, offset * y_unit, (error - offset * records.constant) * y_unit, records)
 
     def _refined(self, records: Records) -> Channels:
         """The search's channels, converged, and without the delays that hardly lower the error."""
         undelayed: set[int] = set()
 
         def fit(records: Records, start: Channels, undelayed: set[int], tolerance: float) -> tuple[Channels, float]:
-            rows = records.fold != UNSCORED
+            rows = np.ones(len(records.y), dtype=bool)
             found = fit_stages(records, rows, self.structure, start, self.settings.limits, tolerance, undelayed)
-            return found.channels, float(found.error[rows].var() + 1e-8 * records.y.var())
+            return found.channels, float(found.error.var() + 1e-8 * records.y.var())
 
         coarse = self.search.records
         channels, error = fit(coarse, self.search.channels[self.structure], undelayed, 1e-5)

@@ -1,7 +1,8 @@
 """The data of one output as the fit sees it: standardized, divided into folds, and thinned for the search."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from cfbsim.models.lags import Channel
 from cfbsim.signals.table import Array
 
-UNSCORED = -1  # the fold of rows that are simulated but never count
+Rows = NDArray[np.bool_]
 FEWEST_ROWS = 3000  # that decimation leaves
 LARGEST_LOSS = 0.02  # share of the output's variance, white noise apart, that decimation may average away
 
@@ -24,6 +25,7 @@ class Records:
     fold: NDArray[np.int_]
     dt: float
     block: int = 1  # original rows per row
+    settling: float = 0.0  # the time scale of free starting transients; 0 if the runs begin at rest
 
     @property
     def inputs(self) -> int:
@@ -36,18 +38,36 @@ class Records:
     def by_run(self, values: NDArray[Any]) -> list[NDArray[Any]]:
         return np.split(values, np.cumsum([u.shape[1] for u in self.u])[:-1])
 
+    @cached_property
+    def transients(self) -> list[Array]:
+        """Per run, orthonormal rows that span the decays with which it may begin."""
+        lags = self.settling * np.geomspace(1, 1 / 30, 6)[:, None]
+        bases = [np.linalg.svd(np.exp(-self.period * np.arange(u.shape[1]) / lags), False)[1:] for u in self.u]
+        return [rows[sizes > 1e-4 * sizes[0]] for sizes, rows in bases]
+
+    def settled(self, values: Array) -> Array:
+        """`values` without what a starting transient could explain."""
+        if not self.settling:
+            return values
+        runs = zip(self.by_run(values), self.transients, strict=True)
+        return np.concatenate([run - (basis @ run) @ basis for run, basis in runs])
+
+    @cached_property
+    def constant(self) -> Array:
+        return self.settled(np.ones(len(self.y)))
+
+    def centred(self, values: Array, rows: Rows) -> Array:
+        """Settled `values` (one series, or one per row) without the offset that fits them best on `rows`."""
+        counted = self.constant * rows
+        return values - np.multiply.outer(values @ counted / (counted @ counted), self.constant)
+
     def unit_response(self, index: int, channel: Channel) -> Array:
-        return channel.unit_response([u[index] for u in self.u], self.dt, self.block)
+        return self.settled(channel.unit_response([u[index] for u in self.u], self.dt, self.block))
 
-    def sensitivities(self, index: int, channel: Channel, unit: Array | None = None) -> list[Array]:
-        return channel.sensitivities([u[index] for u in self.u], self.dt, self.block, unit)
-
-    def skipping(self, counts: Sequence[int]) -> "Records":
-        """With that many rows at the start of each run unscored."""
-        fold = self.fold.copy()
-        for run, count in zip(self.by_run(fold), counts, strict=True):
-            run[:count] = UNSCORED
-        return replace(self, fold=fold)
+    def sensitivities(self, index: int, channel: Channel, unit: Array) -> list[Array]:
+        """`unit` is the channel's `unit_response`."""
+        runs, known = [u[index] for u in self.u], None if self.settling else unit
+        return [self.settled(row) for row in channel.sensitivities(runs, self.dt, self.block, known)]
 
     def decimated(self, block: int) -> "Records":
         """Means over `block` rows, which keep what a slow model can explain and lower the noise."""

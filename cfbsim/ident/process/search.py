@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cfbsim.ident.process.bayes import Advisor
-from cfbsim.ident.process.fitting import Channels, Limits, Rows, Solution, first_guess, fit_stages, with_poles
-from cfbsim.ident.process.records import UNSCORED, Records
+from cfbsim.ident.process.fitting import Channels, Limits, Solution, first_guess, fit_stages, with_poles
+from cfbsim.ident.process.records import Records, Rows
 from cfbsim.ident.process.structure import Space, Structure
 from cfbsim.signals.progress import progress
 
@@ -24,10 +24,10 @@ class Search:
         self.errors: dict[Structure, float] = {}  # mean squared error; infinite where a pole is at its limit
         self.channels: dict[Structure, Channels] = {}  # fitted to all folds
         self.slow: list[tuple[float, int, Structure]] = []  # the infeasible: error, an input at the limit, structure
-        self._everything = records.fold != UNSCORED
+        self._everything = np.ones(len(records.y), dtype=bool)
         self._guess = first_guess(records, self._everything, limits)
         # Each fold starts from a guess of its own: one made on all rows would have seen those that score it.
-        training = [self._everything & (records.fold != fold) for fold in np.unique(records.fold[self._everything])]
+        training = [records.fold != fold for fold in np.unique(records.fold)]
         self._folds = [(rows, first_guess(records, rows, limits)) for rows in training]
 
     def evaluate(self, structure: Structure) -> None:
@@ -38,10 +38,10 @@ class Search:
         whole = fit(self._everything, self._guess)
         self.channels[structure] = whole.channels
         if slow := whole.at_limit(self.limits):
-            self.slow.append((float(whole.error[self._everything].var()), slow[0], structure))
+            self.slow.append((float(whole.error.var()), slow[0], structure))
             self.errors[structure] = math.inf
         else:
-            held_out = np.concatenate([fit(rows, guess).error[self._everything & ~rows] for rows, guess in self._folds])
+            held_out = np.concatenate([fit(rows, guess).error[~rows] for rows, guess in self._folds])
             self.errors[structure] = float(np.mean(held_out**2))
 
     def cost(self, structure: Structure) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfbsim.ident.experiments import Experiments
-from cfbsim.ident.process.fitting import Rows
+from cfbsim.ident.process.records import Records
 from cfbsim.models.process import ProcessModel, Uncertainty
 from cfbsim.signals.table import Array
 
@@ -27,11 +27,11 @@ def estimate_uncertainty(slopes: Array, error: Array) -> Uncertainty:
     return Uncertainty(float(np.sqrt(variance)), covariance / size / size[:, None])
 
 
-def add_uncertainty(model: ProcessModel, output: str, data: Experiments, rows: Rows, error: Array) -> None:
-    """`error` is the output's free-run error over all records, of which `rows` were fitted."""
+def add_uncertainty(model: ProcessModel, output: str, data: Experiments, records: Records, error: Array) -> None:
+    """`error` is the output's free-run error over all records, as the fit to `records` left it."""
     inputs = (data.in_units(record)[0] for record in data.records)
     slopes = np.hstack([model.sensitivities(u, output, at_rest=True) for u in inputs])
-    model.uncertainty[output] = estimate_uncertainty(slopes[:, rows], error[rows])
+    model.uncertainty[output] = estimate_uncertainty(np.array([records.settled(row) for row in slopes]), error)
 
 
 def variance_shares(model: ProcessModel, data: Experiments, output: str) -> dict[str, float]:

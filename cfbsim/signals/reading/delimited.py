@@ -36,13 +36,12 @@ def read_delimited(head: str, rest: Iterable[bytes], delimiter: str, options: Re
     first = starts[header.first_data]
     names = "none" if header.names_row is None else f"line {starts[header.names_row] + 1}"
     findings.detected["header"] = f"{names}; data from line {first + 1}"
-    for index in range(header.first_data if header.names_row is None else header.names_row + 1, header.first_data):
-        if sum(cell_kind(cell) == "number" for cell in rows[index]) > len(header.headings) / 3:
-            findings.problem(
-                f"line {starts[index] + 1} was taken as part of the header: '{lines[starts[index]][:40]}'."
-            )
-    stamped = any(heading.kind == "stamp" for heading in header.headings)
-    cleaner = LineCleaner(delimiter, len(header.headings), lines[:first], first + 1, stamped=stamped)
+    for index, row in enumerate(rows[: header.first_data]):
+        if index != header.names_row and 2 * sum(cell_kind(cell) == "number" for cell in row) > len(header.headings):
+            line = starts[index]
+            findings.problem(f"line {line + 1} was taken as part of the header: '{lines[line][:40]}'.")
+    keyed = any(heading.kind == "stamp" for heading in header.headings) or _is_long(header.headings)
+    cleaner = LineCleaner(delimiter, len(header.headings), lines[:first], first + 1, keyed=keyed)
     parser = _BlockParser(header.headings, rows[header.first_data :], cleaner.separator, options, findings)
     for block in progress(chain(["\n".join([*lines[first:], ""]).encode()], rest), "Reading, blocks done"):
         if cleaned := cleaner.clean(block):
@@ -52,6 +51,10 @@ def read_delimited(head: str, rest: Iterable[bytes], delimiter: str, options: Re
         raise InputError("no rows of numbers were found. Is the export empty?")
     cleaner.report(findings)
     return Sheet(parser.finish(findings), np.concatenate(cleaner.kept))
+
+
+def _is_long(headings: Sequence[Heading]) -> bool:
+    return all(any(kind.fullmatch(heading.name) for heading in headings) for kind in (TAG_HEADING, VALUE_HEADING))
 
 
 def _first_rows(lines: Sequence[str], delimiter: str) -> tuple[list[Row], list[int]]:
@@ -74,7 +77,7 @@ class _BlockParser:
         self._headings, self._separator, self._date_order = headings, separator, options.date_order
         cells = [[row[place] for row in sample if place < len(row)] for place in range(len(headings))]
         # Tags may be numbers, which must keep their spelling.
-        is_long = any(VALUE_HEADING.fullmatch(heading.name) for heading in headings)
+        is_long = _is_long(headings)
         self._kinds = ["text" if is_long and TAG_HEADING.fullmatch(head.name) else head.kind for head in headings]
         numeric = [column if kind == "number" else [] for column, kind in zip(cells, self._kinds, strict=True)]
         marks = [options.decimal] * len(cells) if options.decimal else decimal_marks(numeric, separator, findings)
@@ -95,7 +98,7 @@ class _BlockParser:
         self._data = [bytearray() for _ in headings]  # grows in place, so that no column is held twice
 
     def add(self, lines: bytes) -> None:
-        types = {place: "category" if kind == "text" else f"S{CELL_BYTES}" for place, kind in enumerate(self._kinds)}
+        types = {place: "object" if kind == "text" else f"S{CELL_BYTES}" for place, kind in enumerate(self._kinds)}
         for place in self._direct:
             del types[place]
         frame = pd.read_csv(
@@ -116,8 +119,8 @@ class _BlockParser:
 
     def _convert(self, place: int, cells: pd.Series) -> NDArray[Any]:
         if self._kinds[place] == "text":
-            rows, seen = pd.factorize(cells.cat.codes.to_numpy())  # in order of appearance
-            labels, distinct = self._labels[place], cells.cat.categories[seen].tolist()
+            rows, distinct = pd.factorize(cells.to_numpy())
+            labels = self._labels[place]
             return np.array([labels.setdefault(text.strip(), len(labels)) for text in distinct], np.int32)[rows]
         if cells.dtype.kind in "fiub":
             return cells.to_numpy(float)

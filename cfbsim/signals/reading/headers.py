@@ -81,6 +81,10 @@ def find_header(rows: Sequence[Row], *, spaced: bool = False) -> Header:
         raise InputError("no rows of numbers were found. Is the export empty, or does it need --delimiter?")
     width = Counter(map(len, body[len(body) // 2 :])).most_common(1)[0][0]
     first = _first_data_row(kinds, _column_kinds(body[len(body) // 2 :], width))
+    while (
+        first and any(rows[first - 1]) and all(BAD_VALUE.fullmatch(c) and c.strip("-*") for c in rows[first - 1] if c)
+    ):
+        first -= 1
     above = _rows_above(rows, first)
     if spaced:
         above = {index: _respace(row, rows[first]) for index, row in above.items()}
@@ -89,11 +93,11 @@ def find_header(rows: Sequence[Row], *, spaced: bool = False) -> Header:
     data = [row for row in kinds[first:] if "number" in row or "stamp" in row]
     used = [place for place in range(width) if any(place < len(row) and row[place] for row in rows[first:])]
     names_row = _names_row(above, used)
-    if names_row is None:
+    if names_row is None or (spaced and len(above[names_row]) != width):
         _refuse_misfit(above, len(used), spaced)
         return Header([Heading("", "", "", kind) for kind in _column_kinds(data, width)], first, None)
     names = above[names_row]
-    if len(names) != width if spaced else len(names) <= used[-1]:
+    if len(names) <= used[-1]:
         _refuse_misfit({names_row: names}, width, spaced=False)
     width = max(width, len(names))
     others = {index: _padded(row, width) for index, row in above.items() if index != names_row}
@@ -177,7 +181,7 @@ def _is_units(row: Row) -> bool:
     if cells and (UNIT_HEADING.fullmatch(cells[0].rstrip(":")) or all(cell[0] == "[" for cell in cells)):
         return True
     known = sum(looks_like_unit(cell.strip("[]")) and not cell.isdecimal() for cell in cells)
-    return known > 0 and 2 * known >= len(cells) - 1
+    return known > 0 and 2 * known >= len(cells)
 
 
 def _names_row(above: dict[int, Row], used: Sequence[int]) -> int | None:
@@ -192,7 +196,6 @@ def _names_row(above: dict[int, Row], used: Sequence[int]) -> int | None:
 
     def merit(index: int) -> tuple[float, ...]:
         row = cells[index]
-        names = [split_heading(cell)[0] for cell in row]
         return (
             not (index != full[0] and _is_units(row)),
             all(between in above for between in range(index, full[-1])),
@@ -200,8 +203,7 @@ def _names_row(above: dict[int, Row], used: Sequence[int]) -> int | None:
             sum(cell_kind(cell) == "text" for cell in row) + unnamed[index] >= len(used),
             len(set(row)) + unnamed[index],
             bool(TAG_HEADING.fullmatch(row[0].rstrip(":"))),
-            any(TIME_WORD.search(cell) for cell in row),
-            -sum(name.count(" ") for name in names),
+            1 if any(map(TIME_WORD.search, row)) else -sum(split_heading(cell)[0].count(" ") for cell in row),
         )
 
     return max(full, key=merit)

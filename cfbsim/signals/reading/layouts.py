@@ -16,9 +16,10 @@ from cfbsim.signals.reading.times import TimeAxis
 from cfbsim.signals.table import Array
 from cfbsim.signals.units import tidy_unit
 
-_VALUE_SUFFIX = re.compile(rf"(?:^|[ _.:-]+){VALUE_HEADING.pattern}$", re.IGNORECASE)
+_VALUE_SUFFIX = re.compile(rf"(?:^|[ _.:-]+){VALUE_HEADING.pattern}$|^value[ _.:-]+(?=\D)", re.IGNORECASE)
 _RUNTIME_MARK = re.compile(r"\$RT_\w+\$", re.IGNORECASE)
 _LARGEST_VALUE = 1e30  # control systems write the largest float for a failed sensor
+_NO_VALUE_CODES = (-9999, -99_999, -999_999, -32_768)
 
 
 @dataclass
@@ -44,7 +45,7 @@ def arrange(sheet: Sheet, axes: list[TimeAxis], findings: Findings) -> Layout:
     rest = [column for column in sheet.columns if column.number not in timing]
     for column in rest:
         if column.kind == "number":
-            column.data[abs(column.data) >= _LARGEST_VALUE] = np.nan
+            _blank_sentinels(column, findings)
     if pair := _tag_and_value(rest, axes[0]):
         findings.detected["layout"] = f"long: tags in '{pair[0].title}', values in '{pair[1].title}'"
         layout = _long(sheet, axes[0], *pair, rest, findings)
@@ -56,6 +57,16 @@ def arrange(sheet: Sheet, axes: list[TimeAxis], findings: Findings) -> Layout:
         for name, values in stream.signals.items():
             findings.bad[name] += int(np.isnan(values).sum())
     return layout
+
+
+def _blank_sentinels(column: Column, findings: Findings) -> None:
+    values = column.data
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if max(-low, high) >= _LARGEST_VALUE:
+        values[abs(values) >= _LARGEST_VALUE] = np.nan
+    if low in _NO_VALUE_CODES and not ((values > low) & (values < low / 2)).any():
+        values[values == low] = np.nan
+        findings.problem(f"{low:.0f} was taken as a code for no value.")
 
 
 def _tag_and_value(columns: list[Column], axis: TimeAxis) -> tuple[Column, Column] | None:

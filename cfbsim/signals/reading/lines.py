@@ -16,8 +16,8 @@ from cfbsim.signals.reading.numbers import BAD_VALUE
 SPACES = " "
 _SPACED_CELL = re.compile(rf'"([^"]*)"|((?:{BAD_VALUE.pattern})(?!\S)|\[[^\]]*\]|\S+(?: [AP]M\b)?)', re.IGNORECASE)
 _SUMMARY = r"(?:grand )?total|summ?e?|summa|average|avg|mean|min(?:imum)?|max(?:imum)?|count|合计"
-_COMMENT = r"(?:#|%|//)(?:\s|$)|#[a-z]+\b(?![/!?])|```"
-_NOT_DATA = re.compile(rf' *(?:{_COMMENT}|"?(?:{_SUMMARY}):?"?(?: *[,;|\t]|$| +[-\d]))', re.IGNORECASE)
+_TOTALS = rf' *"?(?:{_SUMMARY}):?"?(?: *[,;|\t]|$| +[-\d])'
+_COMMENT = r" *(?:(?:#|%|//)(?:\s|$)|#[a-z][a-z ]*(?:[:=]|$)|```)"
 
 
 def unix_text(raw: bytes) -> str:
@@ -41,16 +41,18 @@ class LineCleaner:
     """Leaves only rows of data, all of one width, and remembers the line that each came from."""
 
     def __init__(
-        self, delimiter: str, width: int, header_lines: Iterable[str], first_line: int, *, stamped: bool
+        self, delimiter: str, width: int, header_lines: Iterable[str], first_line: int, *, keyed: bool
     ) -> None:
-        self._stamped = stamped
+        """`keyed` rows have a time, by which a row of totals is known later. A tag in them may be named Total."""
+        self._keyed = keyed
+        self._not_data = re.compile(_COMMENT if keyed else f"{_COMMENT}|{_TOTALS}", re.IGNORECASE)
         self._spaced = delimiter == SPACES
         self.separator = "\t" if self._spaced else delimiter
         self._width, self._next = width, first_line
         self._header = set(header_lines)
         self._blank = self.separator + ' \t"\x1a\xa0'
         self._content = bytes(set(range(256)) - set(f'{self.separator}"\r\n'.encode()))
-        odd = [f"[{re.escape(self._blank)}]*\r?$", _NOT_DATA.pattern, "\ufeff"]
+        odd = [f"[{re.escape(self._blank)}]*\r?$", self._not_data.pattern, "\ufeff"]
         odd += [re.escape(line[:60]) + ("\r?$" if len(line) <= 60 else "") for line in self._header]
         self._odd_line = re.compile(rf"\n(?=\D)(?:{'|'.join(odd)})".encode(), re.IGNORECASE | re.MULTILINE)
         self._short: list[int] = []
@@ -60,8 +62,7 @@ class LineCleaner:
 
     def clean(self, raw: bytes) -> bytes:
         """The rows among some whole lines of UTF-8."""
-        # Where rows start with a date, one that does not is dropped later for having no time.
-        searched = not self._stamped or not self.kept
+        searched = not self._keyed or not self.kept
         if (
             not self._spaced
             and (count := self._count_if_regular(raw))
@@ -103,7 +104,7 @@ class LineCleaner:
             line = block[index]
             if not keep[index] or not line.strip(self._blank):
                 keep[index] = False
-            elif line.removeprefix("\ufeff") in self._header or _NOT_DATA.match(line):
+            elif line.removeprefix("\ufeff") in self._header or self._not_data.match(line):
                 keep[index] = False
                 self._skipped.append((self._next + index, line))
             elif lines[index].count(separator) != separators or line.count('"') % 2:

@@ -17,8 +17,9 @@ from cfbsim.signals.reading.layouts import arrange
 from cfbsim.signals.reading.options import MAX_FILE_BYTES, ReadOptions, parse_options
 from cfbsim.signals.reading.sampling import is_even, usual_step
 from cfbsim.signals.reading.text import read_text_table
+from cfbsim.signals.reading.time_columns import find_time_axes
 from cfbsim.signals.reading.timeline import assemble
-from cfbsim.signals.reading.times import TimeAxis, find_time_axes
+from cfbsim.signals.reading.times import TimeAxis
 from cfbsim.signals.table import Table
 
 _Reader = Callable[[Path, ReadOptions, Findings], Sheet]
@@ -53,6 +54,8 @@ def read_record(path: PathLike, dt: float | None = None, **given: Any) -> Record
         sheet = _read_sheet(Path(path), options, findings)
         axes = find_time_axes(sheet, options, findings)
         _describe_axes(axes, findings)
+        if not axes[0].columns and sheet.lines is not None and (skips := np.flatnonzero(np.diff(sheet.lines) > 1)).size:
+            findings.problem(f"lines with no data, first after {sheet.place(skips[0])}, do not count as samples.")
         table = assemble(arrange(sheet, axes, findings), axes[0].scale, str(path), options, findings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__

@@ -31,7 +31,7 @@ def _is_switch(values: Array) -> bool:
     if (values[:100] % 1 > 0).any():
         return False
     levels = np.unique(values[np.isfinite(values)])
-    return len(levels) <= 3 and not (levels % 1).any()
+    return bool(np.isin(levels, (0, 1)).all()) or (len(levels) <= min(3, len(values) / 4) and not (levels % 1).any())
 
 
 def interpolate(at: Array, time: Array, values: Array, reach: float) -> Array:

@@ -146,6 +146,12 @@ def _likeliest_order(readings: dict[str, Array], example: str, findings: Finding
     unbroken = [order for order, step in steps.items() if step.max(initial=0) < DAY]
     doubt = f"day and month cannot be told apart in dates such as {example}"
     advice = " or ".join(f"--date-order {order}" for order in readings)
+    if not unbroken and "ymd" in readings and len(readings) == 2:
+        order = next(iter(readings))
+        findings.problem(
+            f"the last number of {example} was read as the year. If it is the first, give --date-order ymd."
+        )
+        return order
     if not unbroken:
         raise InputError(f"{doubt}. Give {advice}.")
     effect = "the elapsed time is the same either way" if len(unbroken) > 1 else "only that gives an unbroken record"

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from pandas.errors import ParserError
+
 from cfbsim.errors import InputError
 from cfbsim.signals.reading.cells import Sheet
 from cfbsim.signals.reading.decoding import detect_encoding, legacy_encoding, marked_encoding
@@ -40,8 +42,8 @@ def read_text_table(path: Path, options: ReadOptions, findings: Findings) -> She
         raise InputError(
             f"the text after {before!r} is not valid {encoding}. Is the file cut short? If not, give --encoding."
         ) from None
-    except csv.Error as error:
-        raise InputError(f"a cell cannot be read ({error}). Is a closing quote missing?") from None
+    except (csv.Error, ParserError) as error:
+        raise InputError("the quotes do not pair up. Look for a stray or missing quotation mark.") from error
 
 
 def _read(path: Path, encoding: str, options: ReadOptions, findings: Findings) -> Sheet:
@@ -56,7 +58,7 @@ def _read(path: Path, encoding: str, options: ReadOptions, findings: Findings) -
         declared = re.match(r'"?sep=(.)"?.*', head, re.IGNORECASE)
         head = head[declared.end() :] if declared else head
         lines = [line for line in head.split("\n") if line.strip()]
-        delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(lines[-40:]))
+        delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(lines[:1] + lines[1:][-40:]))
         findings.detected["format"] = f"text in {encoding}, separated by {_SEPARATORS.get(delimiter, delimiter)}"
         if lines:
             rows = path.stat().st_size / len(head.encode(encoding)) * len(lines)
@@ -96,6 +98,8 @@ def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 def _detect_delimiter(lines: Sequence[str]) -> str:
     """The one that leaves most digits in cells that are numbers or times."""
+    if re.fullmatch(r"[^\W\d][^,;\t]*(\n-?\d+,\d+)+", "\n".join(lines)):
+        return ";"  # one name above numbers with decimal commas
     scores = {}
     for delimiter in _SEPARATORS:
         rows = [split_line(line[:2000], delimiter) for line in lines]

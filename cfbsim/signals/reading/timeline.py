@@ -63,6 +63,11 @@ def _in_order(streams: list[Stream], findings: Findings) -> list[Stream]:
             firsts = np.flatnonzero(np.append(True, ~repeated))
             stream = Stream(stream.time[firsts], {name: _means(v, firsts) for name, v in stream.signals.items()})
         ordered.append(stream)
+    if unsorted and conflicts > max(2, 0.25 * sum(len(stream.time) for stream in streams)):
+        raise InputError(
+            f"time goes back and {conflicts:,} rows repeat a time with other values. "
+            "If the file holds several runs, save each as a file of its own."
+        )
     if unsorted:
         findings.problem(f"time goes backwards at {counted(unsorted, 'row')}; the rows were sorted.")
     if repeats:

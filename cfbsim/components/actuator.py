@@ -1,0 +1,23 @@
+from collections.abc import Iterator
+
+import casadi as ca
+
+from cfbsim.equations import Component, Eq, Option, Parameter, Variable, der
+
+
+class Actuator(Component):
+    """A drive that follows its demand with a first-order lag, within a range and a rate limit."""
+
+    unit = Option("kg/s", doc="Unit of the signal")
+    demand = Parameter(0, "{unit}", doc="What the controller asks for")
+    lag = Parameter(10, "s", above=0, doc="Time constant")
+    rate = Parameter(1, "{unit}/s", above=0, doc="Fastest change")
+    low = Parameter(0, "{unit}", doc="Lower end of the range")
+    high = Parameter(100, "{unit}", doc="Upper end of the range")
+
+    y = Variable("{unit}", guess="demand", scale="high", doc="What it delivers")
+
+    def equations(self) -> Iterator[Eq]:
+        wanted = (ca.fmin(ca.fmax(self.demand, self.low), self.high) - self.y) / self.lag
+        # The same as a clipped rate, with the corner rounded.
+        yield Eq("lag and rate limit", der(self.y), wanted / ca.sqrt(ca.sqrt(1 + (wanted / self.rate) ** 4)))

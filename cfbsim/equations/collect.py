@@ -1,0 +1,220 @@
+"""Walks a tree of components and gathers its declarations and statements."""
+
+import math
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from cfbsim.equations.component import Component
+from cfbsim.equations.declarations import Expr, Input, Output, Parameter, Variable
+from cfbsim.equations.dimensions import declared_units
+from cfbsim.equations.ports import Flow, Port
+from cfbsim.equations.statements import Connection, Eq, Limit, Start, Update, derivatives, time, vector
+from cfbsim.equations.system import Constant, Equation, System, Unknown, column, scalars
+from cfbsim.errors import CfbsimError, InputError
+from cfbsim.signals.signal import Signal
+from cfbsim.signals.units import parse_unit, quantity, to_si
+
+
+def collect(root: Component, overrides: Mapping[str, Any]) -> System:
+    if root._path is not None:
+        raise InputError(f"{root.title} is already part of a model. Create a new one.")
+    system = System()
+    token = declared_units.set(system.units)
+    try:
+        with faults_located():
+            root.attach("", overrides)
+            system.components = list(root.walk())
+            for component in system.components:
+                _add_declarations(system, component)
+                _add_statements(system, component)
+    finally:
+        declared_units.reset(token)
+    _add_time(system, root.title)
+    return system
+
+
+@contextmanager
+def faults_located() -> Iterator[None]:
+    """A slip in a component's code becomes a message with its file and line."""
+    try:
+        yield
+    except Exception as error:
+        engine = Path(__file__).parent
+        frames = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if Path(frame.filename).parent != engine
+            and not frame.filename.startswith("<")
+            and not {"casadi", "contextlib.py"} & set(Path(frame.filename).parts)
+        ]
+        outside = [frame for frame in frames if not Path(frame.filename).is_relative_to(engine.parent)]
+        if isinstance(error, CfbsimError) and not outside:
+            raise
+        text = str(error).strip().split("\n")[0]
+        if "truth value" in str(error):
+            text = "a Python if, min or max cannot act on a variable. Use casadi.if_else, smooth_min or smooth_max."
+        elif not isinstance(error, CfbsimError | AttributeError):
+            text = f"{type(error).__name__}: {text}"
+        place = [f"{frame.filename}, line {frame.lineno}: " for frame in (outside or frames)[-1:]]
+        raise InputError("".join([*place, text])) from error
+
+
+def checked_value(constant: Constant, given: Any) -> float:
+    """A parameter's value in its own unit."""
+    signal = constant.signal
+    value = signal.value(given)
+    if value == signal.low and not constant.low_allowed:
+        raise InputError(f"{signal.name} must be above {signal.low:g} {signal.unit}".rstrip() + ".")
+    return value
+
+
+def _add_declarations(system: System, component: Component) -> None:
+    system.options |= {component.full_name(name): value for name, value in component.options.items()}
+    details = component.signal_details()
+    for name, parameter in component.declared(Parameter).items():
+        _add_parameter(system, component, parameter, details.get(name, {}))
+    for name, variable in component.declared(Variable).items():
+        _add_variable(system, component, variable)
+        if isinstance(variable, Output):
+            fields = {**variable.details, **details.get(name, {})}
+            signal = Signal(_signal_name(system, component, name), variable.unit_in(component), **fields)
+            system.outputs.append((component.full_name(name), signal))
+    for name in component.declared(Port):
+        _add_port(system, getattr(component, name))
+
+
+def _signal_name(system: System, component: Component, name: str) -> str:
+    taken = any(signal.name == name for _, signal in (*system.inputs, *system.outputs))
+    return component.full_name(name) if taken else name
+
+
+def _add_parameter(system: System, component: Component, parameter: Parameter, details: Mapping[str, Any]) -> None:
+    name, unit = parameter.name, parameter.unit_in(component)
+    symbol, given = getattr(component, name), component._given.get(name, details.get("nominal", parameter.default))
+    system.units.append((symbol, unit))
+    if given is None:
+        raise InputError(f"{component.title}: parameter '{name}' has no default. Give it a value.")
+    if isinstance(given, ca.SX):
+        system.bindings.append(Equation(component.title, f"value of {name}", symbol, given))
+    elif isinstance(parameter, Input):
+        signal = Signal(_signal_name(system, component, name), unit, **{**parameter.details, **details})
+        system.inputs.append((symbol, replace(signal, nominal=signal.value(given))))
+        if parameter.actuator:
+            system.actuators[signal.name] = component.full_name(parameter.actuator)
+    else:
+        signal = Signal(component.full_name(name), unit, low=parameter.low, high=parameter.high, doc=parameter.doc)
+        constant = Constant(signal, parameter.low_allowed, "assumed" if name in component._given else parameter.origin)
+        value = checked_value(constant, given)
+        system.parameters.append((symbol, replace(constant, signal=replace(signal, nominal=value))))
+
+
+def _add_variable(system: System, component: Component, variable: Variable) -> None:
+    name, unit = component.full_name(variable.name), variable.unit_in(component)
+    try:
+        factor = parse_unit(unit).factor
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    symbols = scalars(getattr(component, variable.name))
+    guesses: list[Any] = [None] * len(symbols)
+    if isinstance(variable.guess, str):
+        guesses = [getattr(component, variable.guess)] * len(symbols)
+    elif variable.guess is not None:
+        guesses = np.broadcast_to(to_si(np.array(variable.guess, dtype=float), unit), len(symbols)).tolist()
+    scale = variable.scale
+    if isinstance(scale, str):
+        given = component._given.get(scale, component.declared(Parameter)[scale].default)
+        scale = None if isinstance(given, ca.SX) else abs(quantity(given, unit))
+    scale = scale and factor * scale
+    low, high = to_si(variable.low, unit), to_si(variable.high, unit)
+    for index, (symbol, guess) in enumerate(zip(symbols, guesses, strict=True)):
+        element = name if variable.size is None else f"{name}[{index}]"
+        unknown = Unknown(element, symbol, unit, component.title, guess, scale, low, high)
+        _add_unknown(system, unknown, sampled=variable.sampled)
+
+
+def _add_port(system: System, port: Port) -> None:
+    two_way = port.direction == "both"
+    members = [("", name, symbol) for name, symbol in port.potentials.items()]
+    members += [("", name, port.flow) for name in port.named(Flow)]
+    for side in ("arriving", "leaving"):
+        members += [(f"{side}." if two_way else "", *item) for item in vars(getattr(port, side)).items()]
+    for side, name, symbols in members:
+        declared = port.variables[name]
+        guess = None if declared.guess is None else to_si(declared.guess, declared.unit)
+        for index, symbol in enumerate(scalars(symbols)):
+            element = f"{port.title}.{side}{name}" + (f"[{index}]" if declared.size > 1 else "")
+            _add_unknown(system, Unknown(element, symbol, declared.unit, port.component.title, guess, on_port=True))
+
+
+def _add_unknown(system: System, unknown: Unknown, *, sampled: bool = False) -> None:
+    (system.sampled if sampled else system.unknowns).append(unknown)
+    system.names[unknown.name] = unknown
+    system.units.append((unknown.symbol, unknown.unit))
+
+
+def pairs(owner: str, label: str, left: Expr, right: Expr, *, from_connection: bool = False) -> list[Equation]:
+    """The scalar equations of a statement. A scalar side is repeated to match a vector."""
+    try:
+        lefts, rights = scalars(vector(left)), scalars(vector(right))
+    except (NotImplementedError, TypeError, RuntimeError):
+        raise InputError(f'{owner}: "{label}": each side must be a number, an expression or a list of them.') from None
+    size = len(rights) if len(lefts) == 1 else len(lefts)
+    if len(rights) not in (1, size):
+        raise InputError(f'{owner}: "{label}" has {len(lefts)} values on the left and {len(rights)} on the right.')
+    labels = [label] if size == 1 else [f"{label} [{index}]" for index in range(size)]
+    return [
+        Equation(owner, text, lefts[index % len(lefts)], rights[index % len(rights)], from_connection)
+        for index, text in enumerate(labels)
+    ]
+
+
+def _add_statements(system: System, component: Component) -> None:
+    owner = component.title
+    found: list[tuple[Expr, Expr]] = []
+    token = derivatives.set(found)
+    try:
+        statements = list(component.equations() or ())
+    finally:
+        derivatives.reset(token)
+    for placeholder, inner in found:
+        system.derivatives += pairs(owner, "der()", placeholder, inner)
+    for statement in statements:
+        match statement:
+            case Eq(label, left, right):
+                system.equations += pairs(owner, label, left, right)
+            case Start(label, variable, value):
+                system.starts += pairs(owner, label, variable, value)
+            case Update(label, variable, value, every, first):
+                updates = pairs(owner, label, variable, value)
+                times = [_seconds(every if first is None else first), _seconds(every)]
+                system.updates += updates
+                system.clocks += [Equation(owner, label, *times) for _ in updates]
+            case Limit(label, margin, advice, stop):
+                system.limits += pairs(owner, f"{label}\n{advice}", margin, float(stop))
+            case Connection():
+                system.connections.append((component, statement))
+            case _:
+                raise InputError(f'{owner}: equations() yielded a {type(statement).__name__}. Yield Eq("label", a, b).')
+
+
+def _seconds(span: Expr) -> Expr:
+    return ca.SX(quantity(span, "s") if isinstance(span, str) else span)
+
+
+def _add_time(system: System, owner: str) -> None:
+    """Time becomes a state, and only if the model uses it."""
+    groups = (system.equations, system.bindings, system.derivatives, system.updates, system.limits)
+    sides = [side for group in groups for pair in group for side in (pair.left, pair.right)]
+    if sides and ca.depends_on(column(sides), time):
+        rate = ca.SX.sym("der")
+        _add_unknown(system, Unknown("time", time, "s", owner, 0.0, 1.0, -math.inf))
+        system.derivatives += pairs(owner, "der()", rate, time)
+        system.equations += pairs(owner, "clock", rate, 1, from_connection=True)
+        system.starts += pairs(owner, "clock", time, 0)

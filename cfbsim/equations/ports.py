@@ -1,0 +1,87 @@
+"""Ports, with Modelica's three kinds of connector variable."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import casadi as ca
+
+from cfbsim.equations.declarations import Declaration, Expr
+from cfbsim.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    from cfbsim.equations.component import Component
+
+Direction = Literal["in", "out", "both"]
+
+
+@dataclass(frozen=True)
+class PortVariable:
+    unit: str
+    size: int = 1
+    guess: float | None = None
+
+
+class Potential(PortVariable):
+    """Equal on all connected ports."""
+
+
+class Flow(PortVariable):
+    """Sums to zero over connected ports. Positive into the component."""
+
+
+class Stream(PortVariable):
+    """Carried by the flow, and mixed where flows join."""
+
+
+class Port(Declaration):
+    """Base of port kinds: a subclass lists its `Potential`s, its one `Flow` and its `Stream`s.
+
+    `port.h` is a stream's value in the matter that crosses the port. At an "in" port the connection supplies it, and
+    at an "out" port the component does. Where flow may go "both" ways, the component gives `port.leaving.h` and may
+    read `port.arriving.h`. An `optional` port may be left unconnected, and then has no flow.
+    """
+
+    variables: ClassVar[dict[str, PortVariable]] = {}
+
+    def __init_subclass__(cls) -> None:
+        own = {name: value for name, value in vars(cls).items() if isinstance(value, PortVariable)}
+        cls.variables = cls.variables | own
+        for name in own:
+            delattr(cls, name)
+        if len(cls.named(Flow)) != 1:
+            raise InputError(f"{cls.__name__}: a port needs exactly one Flow.")
+
+    def __init__(self, direction: Direction = "both", *, optional: bool = False, doc: str = "") -> None:
+        if direction not in (directions := ("in", "out", "both")):
+            raise unknown_name("port direction", direction, directions)
+        self.direction, self.optional, self.doc = direction, optional, doc
+
+    @classmethod
+    def named(cls, kind: type[PortVariable]) -> dict[str, PortVariable]:
+        return {name: variable for name, variable in cls.variables.items() if isinstance(variable, kind)}
+
+    def create(self, component: "Component") -> "Port":
+        port = type(self)(self.direction, optional=self.optional, doc=self.doc)
+        port._join(component, self.name)
+        return port
+
+    def _join(self, component: "Component", name: str) -> None:
+        def symbols(kind: type[PortVariable]) -> dict[str, Expr]:
+            return {key: ca.SX.sym(f"{name}.{key}", variable.size) for key, variable in self.named(kind).items()}
+
+        self.component, self.name = component, name
+        self.potentials, flows = symbols(Potential), symbols(Flow)
+        (self.flow,) = flows.values()
+        self.arriving = SimpleNamespace(**symbols(Stream) if self.direction != "out" else {})
+        self.leaving = SimpleNamespace(**symbols(Stream) if self.direction != "in" else {})
+        arriving, leaving = vars(self.arriving), vars(self.leaving)
+        both = {key: ca.if_else(self.flow > 0, arriving[key], leaving[key]) for key in arriving.keys() & leaving.keys()}
+        vars(self).update(self.potentials | flows | arriving | leaving | both)
+
+    @property
+    def title(self) -> str:
+        return self.component.full_name(self.name)
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(str(unknown_name("port variable", name, self.variables, type(self).__name__)))

@@ -1,0 +1,79 @@
+"""Model classes side by side, as in Table II of Wu et al.: size, and error in prediction and in simulation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cfbsim.errors import CfbsimError, warn
+from cfbsim.ident.diagnosis import check_data, inputs_under_feedback
+from cfbsim.ident.experiments import Split
+from cfbsim.ident.methods import find_method
+from cfbsim.ident.preparation import Columns, prepare
+from cfbsim.ident.scoring import choose_start, predictions
+from cfbsim.models import Model, StateSpace
+from cfbsim.models.validation import Listing
+from cfbsim.signals.progress import progress
+from cfbsim.signals.table import header
+
+PAPER_CLASSES = ("arx", "oe", "armax", "hw", "nnarx")
+
+
+def compare_classes(
+    data: Any,
+    inputs: Columns,
+    outputs: Columns,
+    methods: str | Sequence[str] = PAPER_CLASSES,
+    dt: float | str | None = None,
+    *,
+    excitation: Columns = (),
+    seed: int = 0,
+    reading: Mapping[str, Any] | None = None,
+) -> Listing:
+    """A row for each method: its number of parameters, and its 1-step and free-run RMSE on the same held-out data.
+
+    The arguments are those of `identify`. Each method chooses its own orders.
+    """
+    names = checked_methods(methods)
+    experiments = prepare(data, inputs, outputs, dt=dt, excitation=excitation, reader_options=reading)
+    for message in check_data(experiments):
+        warn(message)
+    split = replace(experiments, feedback=bool(inputs_under_feedback(experiments))).split()
+    return class_listing(split, names, seed)
+
+
+def checked_methods(methods: str | Sequence[str]) -> list[str]:
+    """The names, each once. "all" stands for the paper's five."""
+    given = [methods] if isinstance(methods, str) else methods
+    names = list(dict.fromkeys(name for entry in given for name in (PAPER_CLASSES if entry == "all" else [entry])))
+    for name in names:
+        find_method(name, {})
+    return names
+
+
+def class_listing(data: Split, methods: Sequence[str], seed: int, fitted: Mapping[str, Model] | None = None) -> Listing:
+    """`fitted` holds models already fitted to `data.train`. A method that fails gets a warning and an empty row."""
+    fitted, outputs = fitted or {}, data.train.outputs
+    errors = [header(f"{kind} RMSE of {s.name}", s.unit) for s in outputs for kind in ("1-step", "free-run")]
+    rows: list[list[Any]] = []
+    for method in progress(list(dict.fromkeys([*fitted, *methods])), "Fitting each model class"):
+        try:
+            model = fitted.get(method) or find_method(method, {}).load()(data, None, seed=seed).model
+        except (CfbsimError, np.linalg.LinAlgError) as error:
+            warn(f"{method} is left out of the comparison: {error}")
+            rows.append([method, None, *[None] * len(errors)])
+            continue
+        choose_start(model, data.train)
+        with np.errstate(over="ignore", invalid="ignore"):
+            both = [np.sqrt((np.subtract(*predictions(model, data.held_out, k)) ** 2).mean(axis=0)) for k in (1, None)]
+        rows.append([method, _parameter_count(model), *np.column_stack(both).ravel().tolist()])
+    return Listing(f"Model classes on held-out data ({data.description})", ["method", "parameters", *errors], rows)
+
+
+def _parameter_count(model: Model) -> int | None:
+    if not isinstance(model, StateSpace):
+        return getattr(model, "parameter_count", None)
+    # Of a canonical form: a change of basis leaves the entries of A without a say of their own.
+    m, p = len(model.inputs), len(model.outputs)
+    return model.order * (m + p + (0 if model.K is None else p)) + int(np.count_nonzero(model.D))

@@ -1,0 +1,175 @@
+"""A flowsheet of components as a plant."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from cfbsim.equations.collect import checked_value
+from cfbsim.errors import ComputationError, InputError, unknown_name
+from cfbsim.signals.files import PathLike
+from cfbsim.signals.plant import Plant, Values
+from cfbsim.signals.signal import Signal
+from cfbsim.signals.table import Array
+from cfbsim.signals.units import from_si, parse_unit, positive_seconds, to_si
+from cfbsim.solvers.calls import evaluate
+from cfbsim.solvers.linearize import discretize, jacobians
+from cfbsim.solvers.program import Program
+from cfbsim.solvers.simulator import Event, Simulator
+
+if TYPE_CHECKING:
+    from cfbsim.models import StateSpace
+
+
+def _conversion(signals: Sequence[Signal]) -> tuple[Array, Array]:
+    units = [parse_unit(signal.unit) for signal in signals]
+    return np.array([unit.factor for unit in units]), np.array([unit.offset for unit in units])
+
+
+class Flowsheet(Plant):
+    """A physical model. Get one from `load_plant`."""
+
+    def __init__(self, program: Program, name: str, *, solver: str = "auto", tolerance: float | None = None) -> None:
+        self.name, self.dt, self.dae = name, 30.0, program.dae
+        self.description: dict[str, Any] = {}  # what a plant file needs to make this plant again
+        self.inputs, self.outputs = self.dae.inputs, self.dae.outputs
+        self._constants = {constant.signal.name: constant for constant in self.dae.parameters}
+        self._parameters = {name: constant.signal for name, constant in self._constants.items()}
+        self._u_factor, self._u_offset = _conversion(self.inputs)
+        self._y_factor, self._y_offset = _conversion(self.outputs)
+        self._recorded: list[int] = []
+        known = np.zeros(len(self.inputs) + len(self.dae.sampled) + len(self._parameters))
+        self.simulator = Simulator(program, known, solver, tolerance)
+        self._running = False
+        self._limit_inputs(self.dae.actuators)
+
+    def _limit_inputs(self, names: Mapping[str, str]) -> None:
+        def limited(signal: Signal) -> Signal:
+            own = {key: self._parameters.get(f"{names.get(signal.name)}.{key}") for key in ("low", "high", "rate")}
+            limits: dict[str, Any] = {key: parameter.nominal for key, parameter in own.items() if parameter}
+            return replace(signal, **limits)
+
+        self.inputs = tuple(map(limited, self.inputs))
+
+    @property
+    def parameters(self) -> Mapping[str, Signal]:
+        return self._parameters
+
+    def with_parameters(self, values: Values) -> Self:
+        plant = self.copy()
+        for name, given in values.items():
+            if name not in self._constants:
+                raise unknown_name("parameter", name, self._constants, self.name)
+            value = checked_value(self._constants[name], given)
+            plant._parameters[name] = replace(self._parameters[name], nominal=value)
+            plant.description.setdefault("parameters", {})[name] = value
+        changed = {name.rpartition(".")[0] for name in values}
+        plant._limit_inputs({name: part for name, part in self.dae.actuators.items() if part in changed})
+        plant._running = False
+        return plant
+
+    def with_outputs(self, names: Sequence[str]) -> Self:
+        """A copy that also reports these inner variables, such as `riser.cell[0].T`."""
+        plant = self.copy()
+        for name in (name for name in dict.fromkeys(names) if name not in self.output_names):
+            plant._recorded.append(self._position(name))
+            plant.outputs = (*plant.outputs, Signal(name, self.dae.variables[name]))
+        plant._y_factor, plant._y_offset = _conversion(plant.outputs)
+        return plant
+
+    def copy(self) -> Self:
+        plant = copy.copy(self)
+        plant.simulator, plant.description = copy.deepcopy((self.simulator, self.description))
+        plant._parameters, plant._recorded = dict(self._parameters), list(self._recorded)
+        return plant
+
+    def reset(self, u: Array | None = None, *, seed: int = 0) -> Array:
+        k = self.simulator.k
+        k[self.dae.parameter_range] = [
+            to_si(parameter.nominal, parameter.unit) + (seed if name.rpartition(".")[2] == "seed" else 0)
+            for name, parameter in self._parameters.items()
+        ]
+        self._running = False
+        self._apply(self.input_vector() if u is None else u)
+        try:
+            self.simulator.settle()
+        except ComputationError as error:
+            raise ComputationError(f"{self.name}: {error}") from None
+        self._running = True
+        return self._read()
+
+    def step(self, u: Array, dt: float) -> Array:
+        if not self._running:
+            self.reset()
+        if not 0 <= dt < np.inf:
+            raise InputError(f"{self.name}: cannot step by {dt} s.")
+        self._apply(u)
+        try:
+            self.simulator.advance(dt)
+        except ComputationError as error:
+            raise ComputationError(f"{self.name}: {error}") from None
+        return self._read()
+
+    def _apply(self, u: Array) -> None:
+        if len(u) != len(self._u_factor):
+            raise InputError(f"{self.name} has {len(self.inputs)} inputs, but {len(u)} values were given.")
+        values = u * self._u_factor + self._u_offset
+        if not values.dot(values) < np.inf:
+            raise InputError(f"{self.name}: input {self.input_names[np.isfinite(values).argmin()]} is not a number.")
+        self.simulator.k[: len(values)] = values
+
+    def _read(self) -> Array:
+        y = self.simulator.outputs
+        if self._recorded:
+            y = np.append(y, self._values()[self._recorded])
+        return (y - self._y_offset) / self._y_factor
+
+    def _values(self) -> Array:
+        if not self._running:
+            self.reset()
+        return evaluate(self.dae.values, self.simulator.v, self.simulator.k)[0]
+
+    def _position(self, name: str) -> int:
+        if name not in self.dae.variables:
+            raise unknown_name("variable", name, self.dae.variables, self.name)
+        return list(self.dae.variables).index(name)
+
+    def variables(self) -> dict[str, float]:
+        """The present value of every inner variable, by dotted name, each in its declared unit."""
+        pairs = zip(self.dae.variables.items(), self._values().tolist(), strict=True)
+        return {name: from_si(value, unit) for (name, unit), value in pairs}
+
+    @property
+    def events(self) -> list[Event]:
+        """What the run has reported since the last reset, such as defluidization, each with its time."""
+        return self.simulator.events
+
+    def continuous_model(self) -> tuple[Array, Array, Array, Array]:
+        """A, B, C and D at the present state, exact, in continuous time. States are in SI units, signals in theirs."""
+        if not self._running:
+            self.reset()
+        run, own = self.simulator, len(self.dae.outputs)
+        a, b, c, d = jacobians(run.program, run.v, run.k, range(len(self.inputs)))
+        per_output = 1 / self._y_factor[:own, None]
+        return a, b * self._u_factor, c * per_output, d * self._u_factor * per_output
+
+    def linearize(self, dt: float | str | None = None) -> "StateSpace":
+        """The exact linearization at the nominal steady state, for inputs that are held over `dt`."""
+        from cfbsim.models import StateSpace
+
+        span, plant = positive_seconds(self.dt if dt is None else dt, "dt"), self.copy()
+        steady = plant.reset()[: len(self.dae.outputs)].tolist()
+        a, b, c, d = plant.continuous_model()
+        # Scaled states keep the matrix exponential accurate.
+        scales = np.array([slot.scale for slot in self.dae.states])
+        a, b = discretize(a * scales / scales[:, None], b / scales[:, None], span)
+        outputs = [replace(signal, nominal=value) for signal, value in zip(self.outputs, steady, strict=False)]
+        return StateSpace(a, b, c * scales, d, span, self.inputs, outputs)
+
+    def save(self, path: PathLike) -> None:
+        """Write a plant file that loads as this plant."""
+        from cfbsim.plants.plant_file import write_plant_file
+
+        write_plant_file(path, self.description)

@@ -1,0 +1,132 @@
+"""Starts and stops the whole rig."""
+
+import asyncio
+import gc
+import sys
+import threading
+from collections.abc import Coroutine, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+from cfbsim.control.settings import Control
+from cfbsim.rig.clock import Clock
+from cfbsim.rig.links import quiet_libraries
+from cfbsim.rig.modbus import ModbusServer
+from cfbsim.rig.opcua import OpcUaServer
+from cfbsim.rig.rig import Rig
+from cfbsim.rig.security import check_access, listen, server_identity
+from cfbsim.rig.settings import RigSettings
+from cfbsim.rig.web import WebServer, make_app
+from cfbsim.signals import Plant
+
+T = TypeVar("T")
+
+
+class RunningRig:
+    """A rig that runs in the background until `close`, or the end of a `with` block.
+
+    `addresses` has the URL of "page", "modbus" and "opcua".
+    """
+
+    def __init__(self, plant: Plant, settings: RigSettings, control: Control, password: str | None) -> None:
+        self.addresses: dict[str, str] = {}
+        self._access = access = check_access(settings, password)
+        self.identity = server_identity(settings, access) if access.credentials else None
+        self._field: dict[str, ModbusServer | OpcUaServer] = {}
+        with ExitStack() as self._started:
+            self._page_socket = self._started.enter_context(listen(access.host, settings.http_port, "--http-port"))
+            # The libraries bind by themselves; this finds a taken port before the slow work, and names the option.
+            for name in ("modbus", "opcua"):
+                if getattr(settings, name):
+                    listen(access.host, getattr(settings, f"{name}_port"), f"--{name}-port").close()
+            self.rig = Rig(plant, settings, control)
+            self._clock = Clock(self.rig)
+            if settings.history != "none":
+                self.rig.open_history(settings.history)
+                self._started.callback(self.rig.close_history)
+            self._start_servers(settings)
+            self._started.enter_context(_prompt_threads())
+            self._clock.start()
+            self._started.callback(self._clock.stop)
+            self._started = self._started.pop_all()
+
+    def read(self) -> Mapping[str, float]:
+        """Every tag's value, by name."""
+        return self.rig.image
+
+    def write(self, values: Mapping[str, float]) -> None:
+        self.rig.write(values)
+
+    def wait(self) -> None:
+        """Return when `duration` has passed. Raises if the plant's computation has failed."""
+        while self._clock.is_alive():
+            self._clock.join(0.2)
+        if error := self._clock.error or self.rig.failure:
+            raise error
+
+    def close(self) -> None:
+        self._started.close()
+
+    def __enter__(self) -> "RunningRig":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _start_servers(self, settings: RigSettings) -> None:
+        quiet_libraries()
+        self._loop = self._started.enter_context(_background_loop())
+        rig, access = self.rig, self._access
+
+        async def modbus_server() -> ModbusServer:  # pymodbus wants to be built inside its loop
+            return ModbusServer(rig, access, settings.modbus_port)
+
+        if settings.modbus:
+            self._field["modbus"] = self._call(modbus_server())
+        if settings.opcua:
+            self._field["opcua"] = OpcUaServer(rig, access, settings.opcua_port, self.identity)
+        app = make_app(rig, access, lambda: {name: server.clients for name, server in self._field.items()})
+        schemes = {"page": "https" if self.identity else "http", "modbus": "modbus", "opcua": "opc.tcp"}
+        host = f"[{access.host}]" if ":" in access.host else access.host
+        servers: dict[str, Any] = {"page": WebServer(app, self._page_socket, self.identity), **self._field}
+        for name, server in servers.items():
+            self.addresses[name] = f"{schemes[name]}://{host}:{self._call(server.start())}"
+            self._started.callback(lambda server=server: self._call(server.stop()))
+
+    def _call(self, work: Coroutine[Any, Any, T]) -> T:
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+
+@contextmanager
+def _background_loop() -> Iterator[asyncio.AbstractEventLoop]:
+    runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+    loop = runner.get_loop()
+
+    def run() -> None:
+        with runner:
+            loop.run_forever()
+
+    thread = threading.Thread(target=run, name="servers", daemon=True)
+    thread.start()
+    try:
+        yield loop
+    finally:
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+
+
+@contextmanager
+def _prompt_threads() -> Iterator[None]:
+    """Removes the two ways in which the interpreter makes a cycle late.
+
+    A busy thread keeps the lock for 5 ms at a time, and a full garbage collection walks the OPC UA address space,
+    which takes longer than a cycle.
+    """
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(0.0005)
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval)

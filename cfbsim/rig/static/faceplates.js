@@ -1,0 +1,59 @@
+// A faceplate per loop, and a line for each other input.
+
+import { MODES, byId, choice, field, formatted, hasFailed, html, readingText, unitText, worstAlarm } from "./common.js";
+
+const BUILT_IN = 1;
+
+const valueField = (signal, name) => field(`${signal.path}.${name}`, (value) => formatted(signal, value));
+const row = (label, control, signal) => html("label", { class: "row" }, label, control, unitText(signal.unit));
+
+function share(signal, value) {
+  const [low, high] = signal.range;
+  return `${Math.min(Math.max(100 * (value - low) / (high - low), 0), 100)}%`;
+}
+
+function modes(input, hasLoop) {
+  const buttons = MODES.map((text, mode) => choice(`${input.path}.Mode`, mode, text));
+  const safe = typeof input.safe === "number" ? `${input.safe} ${unitText(input.unit)}` : input.safe;
+  const title = input.role === "manipulated" ? `If an external controller goes silent: ${safe}` : "";
+  return html("div", { class: "modes", title }, ...buttons.filter((_, mode) => hasLoop || mode !== BUILT_IN));
+}
+
+function faceplate(input, output) {
+  const [reading, level, target, opening] = [html("output"), html("b"), html("i"), html("b")];
+  const band = () => html("small", {}, output.band.map((edge) => formatted(output, edge)).join(" to "));
+  const tuning = [["Kp", "P gain"], ["Ti", "I [s]"], ["Td", "D [s]"]].map(
+    ([name, text]) => html("label", {}, text, field(`${input.path}.${name}`)));
+  const plate = html("div", {},
+    html("h3", { title: output.doc }, output.name, html("small", { title: input.doc }, `held by ${input.name}`)),
+    row("PV", reading, output),
+    html("div", { class: "bar" }, level, target),
+    output.band ? row("In", band(), output) : row("SP", valueField(output, "Setpoint"), output),
+    row("OP", valueField(input, "Manual"), input),
+    html("div", { class: "bar op" }, opening),
+    modes(input, true),
+    html("div", { class: "tuning" }, ...tuning));
+  byId("faceplates").append(plate);
+  return ({ tags, alarms }) => {
+    plate.className = `faceplate ${worstAlarm(alarms, output.name) || worstAlarm(alarms, input.name)}`;
+    reading.textContent = readingText(output, tags);
+    level.style.width = hasFailed(output, tags) ? 0 : share(output, tags[output.tag]);
+    target.style.left = share(output, tags[`${output.path}.Setpoint`]);
+    opening.style.width = share(input, tags[input.tag]);
+  };
+}
+
+function station(input, hasLoop) {
+  return html("div", { class: "station", title: input.doc }, html("span", {}, input.name), valueField(input, "Manual"),
+    html("small", {}, unitText(input.unit)), modes(input, hasLoop));
+}
+
+export function faceplates(layout) {
+  const updates = [];
+  for (const input of layout.inputs) {
+    const output = layout.signals.get(layout.loops.get(input.name));
+    if (output) updates.push(faceplate(input, output));
+    else byId("stations").append(station(input, layout.loops.has(input.name)));
+  }
+  return (state) => updates.forEach((show) => show(state));
+}

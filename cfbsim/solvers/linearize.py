@@ -1,0 +1,33 @@
+"""Exact linearization, by automatic differentiation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cfbsim.signals.table import Array
+from cfbsim.solvers.program import Program
+
+
+def jacobians(program: Program, v: Array, k: Array, knowns: Sequence[int]) -> tuple[Array, Array, Array, Array]:
+    """Continuous-time A, B, C and D in SI units, with the algebraic unknowns eliminated.
+
+    The columns of B and D belong to these positions in k. Sampled variables are held.
+    """
+    states, size = len(program.dae.states), len(v)
+    columns = [*range(size), *(size + position for position in knowns)]
+    rates, outputs = program.rate_slopes(v, k, columns), program.output_slopes(v, k, columns)
+    stacked, algebraic = np.vstack([rates[:states], outputs]), slice(states, size)
+    if size > states:
+        stacked = stacked - stacked[:, algebraic] @ np.linalg.solve(rates[algebraic, algebraic], rates[algebraic])
+    return stacked[:states, :states], stacked[:states, size:], stacked[states:, :states], stacked[states:, size:]
+
+
+def discretize(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
+    """A and B for inputs that are held over `dt`."""
+    from scipy.linalg import expm
+
+    states = len(a)
+    block = np.zeros((states + b.shape[1],) * 2)
+    block[:states] = np.hstack([a, b]) * dt
+    held = expm(block)[:states]
+    return held[:, :states], held[:, states:]

@@ -1,0 +1,188 @@
+"""Advances a DAE through time: error-controlled steps, clocked updates and limits."""
+
+import contextlib
+import io
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cfbsim.errors import ComputationError, InputError, unknown_name, warn
+from cfbsim.signals.table import Array
+from cfbsim.solvers.calls import Bound, evaluate
+from cfbsim.solvers.diagnosis import broken_guards, describe, undefined_value
+from cfbsim.solvers.program import Program
+from cfbsim.solvers.rosenbrock import ERROR_ORDER
+from cfbsim.solvers.steady import newton, steady_state
+
+SOLVERS = ("auto", "rosenbrock", "idas")
+TOLERANCE = 3e-4  # of each variable's scale, per step
+SHORTEST_STEP = 1e-8  # s
+MOST_ATTEMPTS = 20_000  # between two samples or updates
+SAME_TIME = 1e-7  # s
+SHORTEST_PERIOD = 1e-3  # s
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    message: str
+
+
+class Simulator:
+    """One run of a model. Change the inputs in `k` in place, then `advance`; `outputs` follows."""
+
+    def __init__(self, program: Program, k: Array, solver: str = "auto", tolerance: float | None = None) -> None:
+        if solver not in SOLVERS:
+            raise unknown_name("solver", solver, SOLVERS)
+        self.program, self.dae, self.solver, self.tolerance = program, program.dae, solver, tolerance
+        self.v, self.k = np.zeros(len(self.dae.slots)), k.copy()
+        self.outputs = np.zeros(len(self.dae.outputs))
+        self.time = 0.0
+        self.events: list[Event] = []
+        self._scales = np.array([slot.scale for slot in self.dae.slots])
+        self._h, self._next_h = np.zeros(1), math.inf
+        self._first, self._periods, self._ticks = np.zeros((3, len(self.dae.update_titles)))
+        self._next_tick = math.inf
+        self._broken: list[int] = []
+        self._bound: dict[str, Bound] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_bound": {}}  # these point into this object's arrays
+
+    def settle(self, near: Array | None = None) -> None:
+        """Start a run from rest."""
+        self.v[:], self.k[:] = steady_state(self.program, self.k, near)
+        self.time, self.events, self._broken, self._next_h = 0.0, [], [], math.inf
+        self._first, self._periods = evaluate(self.dae.clocks, self.k)
+        for title, period in zip(self.dae.update_titles, self._periods, strict=True):
+            if not period >= SHORTEST_PERIOD:
+                raise InputError(f"{title}: the period is {period:g} s. It must be at least {SHORTEST_PERIOD:g} s.")
+        self._ticks = np.zeros_like(self._first)
+        self._next_tick = self._first.min(initial=math.inf)
+        self._observe()
+
+    def advance(self, span: float) -> None:
+        end = self.time + span
+        while self._next_tick <= end + SAME_TIME:
+            self._integrate(min(self._next_tick, end))
+            self._tick()
+        self._integrate(end)
+
+    def _tick(self) -> None:
+        due = self._first + self._ticks * self._periods <= self.time + 2 * SAME_TIME
+        (updated,) = evaluate(self.dae.update, self.v, self.k, due)
+        self.v[:], self.k[self.dae.sampled_range] = updated[: len(self.v)], updated[len(self.v) :]
+        self._ticks += due
+        self._next_tick = (self._first + self._ticks * self._periods).min()
+        self._solve_algebraic()
+        self._observe()
+
+    def _integrate(self, end: float) -> None:
+        if end - self.time <= SAME_TIME:
+            return
+        self._solve_algebraic()
+        if self.solver == "idas" and self.dae.states:
+            if not self._reference_step(end, self.tolerance):
+                raise self._failure()
+        elif not self._fast_steps(end) and not (self.solver == "auto" and self._reference_step(end, 1e-7)):
+            raise self._failure()
+
+    def _fast_steps(self, end: float) -> bool:
+        if (step := self._bound.get("step")) is None:
+            step = self._bound["step"] = Bound(self.program.step, self.v, self.k, self._h)
+        after, error, outputs, margin = step.results
+        tolerance = self.tolerance or TOLERANCE
+        for _ in range(MOST_ATTEMPTS):
+            left = end - self.time
+            pieces = math.ceil(left / self._next_h - 0.1)
+            self._h[0] = h = left / pieces if pieces > 1 else left
+            step.run()
+            ratio = error.item() / tolerance
+            growth = 0.9 * max(ratio, 1e-4) ** (-1 / ERROR_ORDER) if ratio < math.inf else 0.0
+            if ratio <= 1:
+                self.v[:], self.outputs[:] = after, outputs
+                self.time = end if pieces <= 1 else self.time + h
+                self._next_h = h * max(growth, 1.0)
+                if self._broken or margin.item() < 0:
+                    self._check_guards()
+                if pieces <= 1:
+                    return True
+            else:
+                self._next_h = h * min(max(growth, 0.1), 0.8)
+                if h < SHORTEST_STEP:
+                    break
+        self._next_h = math.inf
+        return False
+
+    def _reference_step(self, end: float, tolerance: float | None) -> bool:
+        states, scaled = len(self.dae.states), self.v / self._scales
+        if not states:
+            return False
+        try:
+            with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
+                result = self.program.idas(tolerance)(
+                    x0=scaled[:states], z0=scaled[states:], p=np.append(self.k, end - self.time)
+                )
+        except RuntimeError as error:
+            if "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
+            return False
+        self.v[:] = np.append(result["xf"].nonzeros(), result["zf"].nonzeros()) * self._scales
+        self.time = end
+        self._observe()
+        return True
+
+    def _solve_algebraic(self) -> None:
+        """An input or an update that has just jumped takes the algebraic unknowns with it."""
+        if not self.dae.algebraic:
+            return
+        states, trial = len(self.dae.states), self.v.copy()
+
+        def placed(z: Array) -> Array:
+            trial[states:] = z
+            return trial
+
+        solution = newton(
+            lambda z: evaluate(self.dae.rates, placed(z), self.k)[0][states:],
+            lambda z: self.program.rate_slopes(placed(z), self.k, range(states, len(trial)))[states:],
+            self.v[states:].copy(),
+            self._scales[states:],
+        )
+        if solution is None:
+            unsolved = ", ".join(map(describe, self.dae.algebraic[:3], self.v[states:]))
+            fault = undefined_value(self.dae, self.v, self.k) or f"there is no solution near by to {unsolved}"
+            raise ComputationError(f"at {self.time:g} s, {fault}. Check the inputs at that time.")
+        self.v[states:] = solution
+
+    def _observe(self) -> None:
+        if (observe := self._bound.get("observe")) is None:
+            observe = self._bound["observe"] = Bound(self.dae.observe, self.v, self.k)
+        observe.run()
+        self.outputs[:], margins = observe.results
+        if not math.isfinite(self.outputs.sum()):
+            raise self._failure()
+        if self._broken or margins.min(initial=1) < 0:
+            self._check_guards()
+
+    def _check_guards(self) -> None:
+        before, self._broken = self._broken, broken_guards(self.dae, self.v, self.k)
+        for guard in (self.dae.guards[index] for index in self._broken if index not in before):
+            if guard.stop:
+                raise ComputationError(f"at {self.time:g} s, {guard.message}")
+            if all(event.message != guard.message for event in self.events):
+                warn(f"at {self.time:g} s, {guard.message}")
+            self.events.append(Event(self.time, guard.message))
+
+    def _failure(self) -> ComputationError:
+        fault = undefined_value(self.dae, self.v, self.k)
+        (rates,) = evaluate(self.dae.rates, self.v, self.k)
+        states = len(self.dae.states)
+        rates[states:] = 0
+        for ahead in (1e-6, 1e-3, 1.0):  # the trouble may lie just beyond the last good point
+            fault = fault or undefined_value(self.dae, self.v + ahead * rates, self.k)
+        if fault is None and states:
+            fastest = int((abs(rates) / self._scales).argmax())
+            fault = f"{describe(self.dae.slots[fastest], self.v[fastest])} changes too fast to follow"
+        return ComputationError(f"at {self.time:g} s, {fault or 'an output is not a number'}.")
