@@ -57,3 +57,12 @@ def parse_steps(steps: list[str] | None) -> dict[str, list[Any]]:
 def split_names(text: str | None) -> list[str]:
     """The names in a comma-separated option."""
     return [name.strip() for name in (text or "").split(",") if name.strip()]
+
+
+def with_recorded(plant: "Plant", names: list[str]) -> "Plant":
+    """The plant with the inner variables of --record among its outputs."""
+    from cfbsim.plants import Flowsheet
+
+    if names and not isinstance(plant, Flowsheet):
+        raise InputError(f"--record: {plant.name} is no flowsheet, so it has no inner variables.")
+    return plant.with_outputs(names) if isinstance(plant, Flowsheet) else plant

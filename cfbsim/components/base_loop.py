@@ -4,7 +4,7 @@ from cfbsim.equations import Component, Eq, Option, Parameter, Variable, der, sm
 
 
 class BaseLoop(Component):
-    """A continuous PI controller that belongs to the plant, such as a level loop, with anti-windup by back-calculation."""
+    """A continuous PI controller that belongs to the plant, such as a level loop, with anti-windup."""
 
     unit = Option("", doc="Unit of the error")
     output_unit = Option("", doc="Unit of the output")

@@ -7,9 +7,10 @@ from cfbsim.media import gas
 from cfbsim.media.combustion import CONSTITUENTS
 
 CONSERVED = ("mass", *gas.ELEMENTS, "energy")
+NO_ELEMENTS = (0,) * len(gas.ELEMENTS)
 
 
-def contents(mass: Expr = 0, energy: Expr = 0, elements: Expr = (0,) * len(gas.ELEMENTS)) -> Expr:
+def contents(mass: Expr = 0, energy: Expr = 0, elements: Expr = NO_ELEMENTS) -> Expr:
     """Amounts, or flows, of what is `CONSERVED`. Boiler water never meets the fire, so its elements are not counted."""
     return ca.vertcat(mass, *(elements[index] for index in range(len(gas.ELEMENTS))), energy)
 

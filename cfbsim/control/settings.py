@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from cfbsim.control.controller import position
+from cfbsim.control.merging import merged
 from cfbsim.errors import InputError
 from cfbsim.signals import Plant, Signal
 from cfbsim.signals.files import PathLike, check_version, read_toml
@@ -116,29 +117,6 @@ def check_controller_name(name: str) -> None:
     """A controller's name becomes a file name."""
     if not re.fullmatch(r"\w[\w+-]{0,59}", name):
         raise InputError(f"'{name[:80]}' cannot name a controller. Use up to 60 letters, digits, _, + and -.")
-
-
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key. A new pairing replaces all the loops, whose gains would no longer apply."""
-    result = dict(base)
-    for key, value in changes.items():
-        old = result.get(key)
-        if (
-            isinstance(old, Mapping)
-            and isinstance(value, Mapping)
-            and not (key == "loops" and _new_pairing(old, value))
-        ):
-            value = merged(old, value)
-        result[key] = value
-    return result
-
-
-def _new_pairing(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
-    before, after = (
-        {name: loop["output"] for name, loop in loops.items() if isinstance(loop, Mapping) and "output" in loop}
-        for loops in (old, new)
-    )
-    return any(before.get(name) != out and (name in before or out in before.values()) for name, out in after.items())
 
 
 def source_of(plant: Plant, control: Control) -> str:

@@ -16,7 +16,7 @@ from cfbsim.equations.declarations import Expr, Input, Output, Parameter, Variab
 from cfbsim.equations.dimensions import declared_units
 from cfbsim.equations.ports import Flow, Port
 from cfbsim.equations.statements import Connection, Eq, Limit, Start, Update, derivatives, time, vector
-from cfbsim.equations.system import Constant, Equation, System, Unknown, column, scalars
+from cfbsim.equations.system import Constant, Equation, System, Unknown, column, key, scalars
 from cfbsim.errors import CfbsimError, InputError
 from cfbsim.signals.signal import Signal
 from cfbsim.signals.units import parse_unit, quantity, to_si
@@ -103,6 +103,10 @@ def _add_parameter(system: System, component: Component, parameter: Parameter, d
         raise InputError(f"{component.title}: parameter '{name}' has no default. Give it a value.")
     if isinstance(given, ca.SX):
         system.bindings.append(Equation(component.title, f"value of {name}", symbol, given))
+        named = {key(own): constant.signal.name for own, constant in system.parameters}
+        named |= {key(own): signal.name for own, signal in system.inputs}
+        sources = [named[key(source)] for source in ca.symvar(given) if key(source) in named]
+        system.bound[component.full_name(name)] = " and ".join(sources)
     elif isinstance(parameter, Input):
         signal = Signal(_signal_name(system, component, name), unit, **{**parameter.details, **details})
         system.inputs.append((symbol, replace(signal, nominal=signal.value(given))))

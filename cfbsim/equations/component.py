@@ -16,6 +16,8 @@ MAX_DEPTH = 50
 class Component:
     """Declares parameters, ports and variables; creates its parts in `build` and states its laws in `equations`."""
 
+    # Of a flowsheet: outputs that stay near these values when its operating point is moved to a target or a new fuel.
+    design_point: ClassVar[Mapping[str, float]] = {}
     _declarations: ClassVar[dict[str, Declaration]] = {}
 
     def __init_subclass__(cls) -> None:

@@ -44,6 +44,7 @@ class Dae:
     outputs: tuple[Signal, ...]
     parameters: tuple[Constant, ...]
     actuators: dict[str, str]  # by input, the part whose parameters limit it
+    bound: dict[str, str]  # by parameter that has no value of its own, those that it follows
     options: dict[str, Any]
     variables: dict[str, str]  # every variable's unit, by dotted name
     assignments: tuple[tuple[str, str], ...]  # the explicit unknowns w in order: name, title of the equation

@@ -123,6 +123,7 @@ def _assemble(
         outputs=tuple(signal for _, signal in system.outputs),
         parameters=tuple(constant for _, constant in system.parameters),
         actuators=system.actuators,
+        bound=system.bound,
         options=system.options,
         variables={name: unknown.unit for name, unknown in system.names.items()},
         assignments=tuple((u.name, governs[u].title) for u in ordering.assigned),

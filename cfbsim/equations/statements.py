@@ -65,7 +65,7 @@ class Update:
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """`margin` should not fall below zero. If it does, the run stops or, without `stop`, goes on and reports an event."""
+    """`margin` should not fall below zero. If it does, the run stops or, without `stop`, reports an event."""
 
     label: str
     margin: Expr

@@ -78,6 +78,7 @@ class System:
     readings: list[Equation] = field(default_factory=list)  # each variable by name: value, guess
     units: list[tuple[Expr, str]] = field(default_factory=list)  # of symbols and of empirical expressions
     actuators: dict[str, str] = field(default_factory=dict)
+    bound: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     names: dict[str, Unknown] = field(default_factory=dict)  # every variable, aliases included
 

@@ -5,7 +5,7 @@ Published: load, steam temperature, the fuel limit, the order of the surfaces an
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 from cfbsim import components as parts
 from cfbsim.equations import Component, Eq, Input, Option, Output, Parameter, Statement, connect
@@ -27,6 +27,8 @@ def fuel_signals(fuel: Fuel) -> dict[str, dict[str, float]]:
 class CfbBoiler(Component):
     """Fuel and air supply, furnace, solids loop and back pass. A subclass adds the water side."""
 
+    design_point: ClassVar = {"load": 160, "T_steam": 470, "T_bed": 875, "O2": 5}
+
     fuel_type = Option(FUELS["rdf"], doc="The fuel's analysis")
     particle_size = Parameter(500, "um", low=20, high=20_000, origin="published", doc="Mean diameter of the bed")
     sand_feed = Parameter(0.1, "kg/s", low=0, doc="Steady make-up of fresh sand")
@@ -35,6 +37,7 @@ class CfbBoiler(Component):
     air_primary = Input(42, "kg/s", actuator="primary_fan", scale=2, noise=0.08, doc="Air through the bed")
     air_secondary = Input(36, "kg/s", actuator="secondary_fan", scale=3, noise=0.07, doc="Air above the bed")
     air_tertiary = Input(14, "kg/s", actuator="recirculation_fan", scale=3, noise=0.03, doc="Recirculated flue gas")
+    feedwater = Input(57.9, "kg/s", actuator="feed_pump", scale=1.5, noise=0.116, doc="Feedwater flow")
     fuel_lhv = Input(13, "MJ/kg", role="disturbance", scale=0.5, noise=0.026, doc="Heating value at nominal moisture")
     fuel_moisture = Input(25, "%", role="disturbance", low=0, high=65, scale=2, doc="Moisture as fired")
     T_air_primary = Input(120, "degC", role="disturbance", low=-40, high=400, scale=10, noise=0.5)
@@ -153,8 +156,6 @@ class CfbBoiler(Component):
 
 class Cfb160(CfbBoiler):
     """The boiler with a once-through water side: steam flow follows feedwater, as the paper's loop pairing implies."""
-
-    feedwater = Input(57.9, "kg/s", actuator="feed_pump", scale=1.5, noise=0.116, doc="Feedwater flow")
 
     def build(self) -> None:
         super().build()

@@ -1,12 +1,14 @@
 """A flowsheet of components as a plant."""
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from cfbsim.equations import Component
 from cfbsim.equations.collect import checked_value
 from cfbsim.errors import ComputationError, InputError, unknown_name
 from cfbsim.signals.files import PathLike
@@ -15,7 +17,7 @@ from cfbsim.signals.signal import Signal
 from cfbsim.signals.table import Array
 from cfbsim.signals.units import from_si, parse_unit, positive_seconds, to_si
 from cfbsim.solvers.calls import evaluate
-from cfbsim.solvers.linearize import discretize, jacobians
+from cfbsim.solvers.linearize import discretize, jacobians, steady_gains
 from cfbsim.solvers.program import Program
 from cfbsim.solvers.simulator import Event, Simulator
 
@@ -34,6 +36,7 @@ class Flowsheet(Plant):
     def __init__(self, program: Program, name: str, *, solver: str = "auto", tolerance: float | None = None) -> None:
         self.name, self.dt, self.dae = name, 30.0, program.dae
         self.description: dict[str, Any] = {}  # what a plant file needs to make this plant again
+        self.component: type[Component] = Component  # the class that it was flattened from
         self.inputs, self.outputs = self.dae.inputs, self.dae.outputs
         self._constants = {constant.signal.name: constant for constant in self.dae.parameters}
         self._parameters = {name: constant.signal for name, constant in self._constants.items()}
@@ -71,9 +74,12 @@ class Flowsheet(Plant):
         return plant
 
     def with_outputs(self, names: Sequence[str]) -> Self:
-        """A copy that also reports these inner variables, such as `riser.cell[0].T`."""
-        plant = self.copy()
-        for name in (name for name in dict.fromkeys(names) if name not in self.output_names):
+        """A copy that also reports these inner variables, such as `riser.cell[0].T`. A `*` matches any text."""
+        plant, matched = self.copy(), []
+        for name in names:
+            pattern = re.compile(".*".join(map(re.escape, name.split("*", 3))))
+            matched += list(filter(pattern.fullmatch, self.dae.variables)) or [name]
+        for name in (name for name in dict.fromkeys(matched) if name not in self.output_names):
             plant._recorded.append(self._position(name))
             plant.outputs = (*plant.outputs, Signal(name, self.dae.variables[name]))
         plant._y_factor, plant._y_offset = _conversion(plant.outputs)
@@ -86,6 +92,14 @@ class Flowsheet(Plant):
         return plant
 
     def reset(self, u: Array | None = None, *, seed: int = 0) -> Array:
+        return self._start(u, seed, None)
+
+    def settle(self, u: Array | None = None) -> Array:
+        """Like `reset`, but the search starts from the present state, which is quicker after a small change."""
+        run = self.simulator
+        return self._start(u, 0, np.append(run.v, run.k[self.dae.sampled_range]) if run.v.any() else None)
+
+    def _start(self, u: Array | None, seed: int, near: Array | None) -> Array:
         k = self.simulator.k
         k[self.dae.parameter_range] = [
             to_si(parameter.nominal, parameter.unit) + (seed if name.rpartition(".")[2] == "seed" else 0)
@@ -94,7 +108,7 @@ class Flowsheet(Plant):
         self._running = False
         self._apply(self.input_vector() if u is None else u)
         try:
-            self.simulator.settle()
+            self.simulator.settle(near)
         except ComputationError as error:
             raise ComputationError(f"{self.name}: {error}") from None
         self._running = True
@@ -154,6 +168,24 @@ class Flowsheet(Plant):
         a, b, c, d = jacobians(run.program, run.v, run.k, range(len(self.inputs)))
         per_output = 1 / self._y_factor[:own, None]
         return a, b * self._u_factor, c * per_output, d * self._u_factor * per_output
+
+    def steady_gains(self, names: Sequence[str]) -> Array:
+        """At the present steady state, the exact change of each output per unit of these inputs or parameters."""
+        if not self._running:
+            self.reset()
+        positions, per_unit = self.known_positions(names)
+        run = self.simulator
+        gains = steady_gains(run.program, run.v, run.k, positions)[1]
+        return gains * per_unit / self._y_factor[: len(self.dae.outputs), None]
+
+    def known_positions(self, names: Sequence[str]) -> tuple[list[int], Array]:
+        """Where these inputs or parameters stand in the solver's k, and the SI value of one unit of each."""
+        known = [*self.inputs, *[None] * len(self.dae.sampled), *self._parameters.values()]
+        places = {signal.name: (index, signal.unit) for index, signal in enumerate(known) if signal}
+        for name in names:
+            if name not in places:
+                raise unknown_name("input or parameter", name, places, self.name)
+        return [places[name][0] for name in names], np.array([parse_unit(places[name][1]).factor for name in names])
 
     def linearize(self, dt: float | str | None = None) -> "StateSpace":
         """The exact linearization at the nominal steady state, for inputs that are held over `dt`."""

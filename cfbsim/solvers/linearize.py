@@ -22,6 +22,17 @@ def jacobians(program: Program, v: Array, k: Array, knowns: Sequence[int]) -> tu
     return stacked[:states, :states], stacked[:states, size:], stacked[states:, :states], stacked[states:, size:]
 
 
+def steady_gains(program: Program, v: Array, k: Array, knowns: Sequence[int]) -> tuple[Array, Array]:
+    """At rest: the slopes of [v; sampled] and of the outputs against these positions in k, in SI units."""
+    dae = program.dae
+    first_sampled = len(v) + len(dae.inputs)
+    unknowns = [*range(len(v)), *range(first_sampled, first_sampled + len(dae.sampled))]
+    columns, size = [*unknowns, *(len(v) + position for position in knowns)], len(unknowns)
+    rest, outputs = program.rest_slopes(v, k, columns), program.output_slopes(v, k, columns)
+    moved = -np.linalg.solve(rest[:, :size], rest[:, size:])
+    return moved, outputs[:, size:] + outputs[:, :size] @ moved
+
+
 def discretize(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
     """A and B for inputs that are held over `dt`."""
     from scipy.linalg import expm

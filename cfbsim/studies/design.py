@@ -8,8 +8,9 @@ from typing import Any
 
 from cfbsim.control import Controller, configure
 from cfbsim.control.controller import with_role
+from cfbsim.control.merging import merged
 from cfbsim.control.pairing import StepTests, step_tests
-from cfbsim.control.settings import FORMAT_VERSION, Control, ControlSettings, IdentificationSettings, merged, source_of
+from cfbsim.control.settings import FORMAT_VERSION, Control, ControlSettings, IdentificationSettings, source_of
 from cfbsim.errors import InputError, unknown_name
 from cfbsim.models import Model, load_model
 from cfbsim.signals import MultiLevel, Plant, Table

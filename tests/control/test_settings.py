@@ -2,7 +2,7 @@ import pytest
 
 from cfbsim import InputError, Signal
 from cfbsim.control import configure
-from cfbsim.control.settings import merged
+from cfbsim.control.merging import merged
 from cfbsim.models import StateSpace
 
 PLANT = StateSpace(

@@ -1,0 +1,29 @@
+"""cfbsim steady"""
+
+import json
+from typing import Annotated
+
+import typer
+
+from cfbsim.cli.options import PlantArgument, SetOption, open_plant, split_names, with_recorded
+from cfbsim.cli.printing import print_table
+
+
+def steady(
+    plant: PlantArgument,
+    settings: SetOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one flat object of inputs and outputs.")] = False,
+    record: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Inner variables to show too, such as bed.mass or sh1.*.")
+    ] = None,
+) -> None:
+    """Find the steady state. Setting an output, as in --set load=128, moves the flows to reach it."""
+    loaded = with_recorded(open_plant(plant, settings), split_names(record))
+    values = loaded.steady()
+    if as_json:
+        print(json.dumps(values, indent=1))
+        return
+    for title, signals in (("input", loaded.inputs), ("output", loaded.outputs)):
+        rows = [(signal.name, f"{values[signal.name]:10.5g}", signal.unit, signal.doc) for signal in signals]
+        print_table((title, "     value", "unit", ""), rows)
+        print()
