@@ -142,5 +142,5 @@ def number_axis(column: Column, options: ReadOptions, findings: Findings) -> Tim
 
 
 def stated_unit(column: Column) -> str:
-    words = [column.unit.lower(), *words(column.name)]
-    return next((UNIT_WORDS[word] for word in words if word in UNIT_WORDS), "")
+    hints = [column.unit.lower(), *words(column.name)]
+    return next((UNIT_WORDS[word] for word in hints if word in UNIT_WORDS), "")
