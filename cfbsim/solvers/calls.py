@@ -12,8 +12,8 @@ from cfbsim.signals.table import Array
 class Bound:
     """A function tied to fixed argument and result arrays. Calling it converts nothing, so it costs a microsecond."""
 
-    def __init__(self, function: Function, *arguments: Array) -> None:
-        self.results = [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
+    def __init__(self, function: Function, *arguments: Array, results: list[Array] | None = None) -> None:
+        self.results = results or [np.zeros(function.nnz_out(index)) for index in range(function.n_out())]
         self._arguments = arguments
         self._buffer, self.run = function.buffer()
         for index, argument in enumerate(arguments):

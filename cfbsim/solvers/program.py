@@ -7,12 +7,14 @@ import casadi as ca
 
 from cfbsim.equations.dae import Dae, Function
 from cfbsim.solvers.calls import Slopes
+from cfbsim.solvers.compiled import Native
 from cfbsim.solvers.rosenbrock import step_function
 
 
 class Program:
     def __init__(self, dae: Dae) -> None:
         self.dae = dae
+        self.native = Native([dae.rates, dae.observe, dae.update])
         self._idas: dict[float | None, Function] = {}
 
     @cached_property

@@ -4,8 +4,6 @@ It is L-stable, needs no start-up after an input changes, and its last stage is 
 cheaper, but its estimate vanishes on a linear equation, however long the step.
 """
 
-from collections.abc import Callable
-
 import casadi as ca
 
 from cfbsim.equations.dae import Dae, Function
@@ -38,44 +36,44 @@ SCALE_GROWTH = 0.1  # a variable far above its declared scale is held to this sh
 def step_function(dae: Dae) -> Function:
     """(v, k, h) -> v after h seconds, the error relative to the variables' scales, the outputs, the least margin."""
     size, states = len(dae.slots), len(dae.states)
-    v, _, k = dae.chain.sx_in()
-    h = ca.SX.sym("h")
-    is_state = ca.DM([1.0] * states + [0.0] * (size - states))
-    solve = _linear_solver(dae, v, k, 1 / (GAMMA * h)) if size else None
-    stages: list[ca.SX] = []
-    point = last = ca.SX.zeros(size)
-    for weights, coupling in zip(STAGE_POINTS, STAGE_COUPLING, strict=True):
-        if solve is None:
-            break
-        point = v + sum(weight * stage for weight, stage in zip(weights, stages, strict=True))
-        memory = sum(weight / h * stage for weight, stage in zip(coupling, stages, strict=True))
-        last = solve(dae.rates(point, k) + is_state * memory)
-        stages.append(last)
-    after = point + last
-    scales = ca.fmax(ca.DM([slot.scale for slot in dae.slots]), SCALE_GROWTH * ca.fabs(v))
+    v, k, h = ca.MX.sym("v", size), ca.MX.sym("k", dae.rates.numel_in(1)), ca.MX.sym("h")
+    after, error = v, ca.MX(0)
+    if size:
+        is_state = ca.DM([1.0] * states + [0.0] * (size - states))
+        factorize, solve = _linear_solver(dae)
+        factors = factorize(v, k, 1 / (GAMMA * h))
+        stages: list[Expr] = []
+        for weights, coupling in zip(STAGE_POINTS, STAGE_COUPLING, strict=True):
+            point = v + sum(weight * stage for weight, stage in zip(weights, stages, strict=True))
+            memory = sum(weight * stage for weight, stage in zip(coupling, stages, strict=True)) / h
+            stages.append(solve(factors, dae.rates(point, k) + is_state * memory))
+        after = point + stages[-1]
+        error = ca.norm_inf(stages[-1] / ca.fmax(ca.DM([slot.scale for slot in dae.slots]), SCALE_GROWTH * ca.fabs(v)))
     outputs, margins = dae.observe(after, k)
-    # fmax drops a NaN, so the sum carries one through to the error.
-    error = ca.norm_inf(ca.vertcat(0, last / scales)) + 1e-300 * (ca.sum1(after) + ca.sum1(outputs))
+    # A maximum drops a NaN, so the sum carries one through to the error.
+    error += 1e-300 * (ca.sum1(after) + ca.sum1(outputs))
     results = [after, error, outputs, ca.mmin(ca.vertcat(1, margins))]
-    return ca.Function("step", [v, k, h], ca.cse([ca.densify(result) for result in results]))
+    return ca.Function("step", [v, k, h], [ca.densify(result) for result in results])
 
 
-def _linear_solver(dae: Dae, v: Expr, k: Expr, shift: Expr) -> Callable[[Expr], Expr]:
-    """Solves (shift M - J) x = b, where M marks the states and J is the Jacobian of the rates at `v`.
+def _linear_solver(dae: Dae) -> tuple[Function, Function]:
+    """Factorizes and solves (shift M - J) x = b, where M marks the states and J is the Jacobian of the rates.
 
     J is dense, since flows add up along the gas path. The same system with the explicit unknowns w kept in it is
     sparse, so that one is factorized, and the cost grows in proportion to the model.
     """
     size, states = len(dae.slots), len(dae.states)
-    w = ca.SX.sym("w", len(dae.assignments))
+    (v, w, k), shift = dae.chain.sx_in(), ca.SX.sym("shift")
     values, rates = dae.chain(v, w, k)
     diagonal = ca.sparsify(
         ca.diag(ca.vertcat(ca.repmat(shift, states), ca.SX(size - states, 1), ca.SX.ones(w.numel())))
     )
     matrix = diagonal - ca.jacobian(ca.vertcat(rates, values), ca.vertcat(v, w))
     factors = UnrolledLU(ca.sparsify(matrix), late=range(states, size))
+    numbers, symbols = factors.detach()
     b = ca.SX.sym("b", size)
     solution = factors.solve(dict(enumerate(scalars(b))))
-    x = column([solution[index] for index in range(size)])
-    assigned = dae.values(v, k)[1]
-    return lambda known: ca.substitute(x, ca.vertcat(w, b), ca.vertcat(assigned, known))
+    return (
+        ca.Function("factorize", [v, k, shift], ca.cse([ca.substitute(numbers, w, dae.values(v, k)[1])])),
+        ca.Function("solve", [symbols, b], [column([solution[index] for index in range(size)])]),
+    )

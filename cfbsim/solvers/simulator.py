@@ -12,12 +12,14 @@ from cfbsim.errors import ComputationError, InputError, unknown_name, warn
 from cfbsim.signals.table import Array
 from cfbsim.solvers.calls import Bound, evaluate
 from cfbsim.solvers.diagnosis import broken_guards, describe, undefined_value
+from cfbsim.solvers.exponential import MOST_STATES, Exponential
 from cfbsim.solvers.program import Program
 from cfbsim.solvers.rosenbrock import ERROR_ORDER
 from cfbsim.solvers.steady import newton, steady_state
 
-SOLVERS = ("auto", "rosenbrock", "idas")
-TOLERANCE = 3e-4  # of each variable's scale, per step
+SOLVERS = ("auto", "compiled", "rosenbrock", "idas")
+TOLERANCE = 1e-3  # of each variable's scale, per step
+ROSENBROCK_SHARE = 0.4  # of the tolerance: its estimate is less cautious than the exponential method's
 SHORTEST_STEP = 1e-8  # s
 MOST_ATTEMPTS = 20_000  # between two samples or updates
 SAME_TIME = 1e-7  # s
@@ -41,15 +43,23 @@ class Simulator:
         self.outputs = np.zeros(len(self.dae.outputs))
         self.time = 0.0
         self.events: list[Event] = []
-        self._scales = np.array([slot.scale for slot in self.dae.slots])
+        self.scales = np.array([slot.scale for slot in self.dae.slots])
         self._h, self._next_h = np.zeros(1), math.inf
         self._first, self._periods, self._ticks = np.zeros((3, len(self.dae.update_titles)))
         self._next_tick = math.inf
         self._broken: list[int] = []
         self._bound: dict[str, Bound] = {}
+        self._due = np.zeros_like(self._first)
+        self._exponential: Exponential | None = None
+        if solver == "compiled":
+            program.native.require()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_bound": {}}  # these point into this object's arrays
+
+    def rebind(self) -> None:
+        """Take up the program's functions anew, once they are compiled."""
+        self._bound.clear()
 
     def settle(self, near: Array | None = None) -> None:
         """Start a run from rest."""
@@ -60,8 +70,10 @@ class Simulator:
             if not period >= SHORTEST_PERIOD:
                 raise InputError(f"{title}: the period is {period:g} s. It must be at least {SHORTEST_PERIOD:g} s.")
         self._ticks = np.zeros_like(self._first)
-        self._next_tick = self._first.min(initial=math.inf)
-        self._observe()
+        self._next_tick = float(self._first.min(initial=math.inf))
+        suited = self.solver in ("auto", "compiled") and not self.dae.algebraic and 0 < len(self.v) <= MOST_STATES
+        self._exponential = Exponential(self) if suited else None
+        self.observe()
 
     def advance(self, span: float) -> None:
         end = self.time + span
@@ -71,29 +83,34 @@ class Simulator:
         self._integrate(end)
 
     def _tick(self) -> None:
-        due = self._first + self._ticks * self._periods <= self.time + 2 * SAME_TIME
-        (updated,) = evaluate(self.dae.update, self.v, self.k, due)
+        if (update := self._bound.get("update")) is None:
+            update = self._bound["update"] = Bound(self.program.native.function("update"), self.v, self.k, self._due)
+        self._due[:] = self._first + self._ticks * self._periods <= self.time + 2 * SAME_TIME
+        update.run()
+        (updated,) = update.results
         self.v[:], self.k[self.dae.sampled_range] = updated[: len(self.v)], updated[len(self.v) :]
-        self._ticks += due
-        self._next_tick = (self._first + self._ticks * self._periods).min()
+        self._ticks += self._due
+        self._next_tick = float((self._first + self._ticks * self._periods).min())
         self._solve_algebraic()
-        self._observe()
+        self.observe()
 
     def _integrate(self, end: float) -> None:
         if end - self.time <= SAME_TIME:
+            return
+        if self._exponential and self._exponential.advance(end, self.tolerance or TOLERANCE):
             return
         self._solve_algebraic()
         if self.solver == "idas" and self.dae.states:
             if not self._reference_step(end, self.tolerance):
                 raise self._failure()
-        elif not self._fast_steps(end) and not (self.solver == "auto" and self._reference_step(end, 1e-7)):
+        elif not self._rosenbrock_steps(end) and (self.solver == "rosenbrock" or not self._reference_step(end, 1e-7)):
             raise self._failure()
 
-    def _fast_steps(self, end: float) -> bool:
+    def _rosenbrock_steps(self, end: float) -> bool:
         if (step := self._bound.get("step")) is None:
             step = self._bound["step"] = Bound(self.program.step, self.v, self.k, self._h)
         after, error, outputs, margin = step.results
-        tolerance = self.tolerance or TOLERANCE
+        tolerance = ROSENBROCK_SHARE * (self.tolerance or TOLERANCE)
         for _ in range(MOST_ATTEMPTS):
             left = end - self.time
             pieces = math.ceil(left / self._next_h - 0.1)
@@ -117,7 +134,7 @@ class Simulator:
         return False
 
     def _reference_step(self, end: float, tolerance: float | None) -> bool:
-        states, scaled = len(self.dae.states), self.v / self._scales
+        states, scaled = len(self.dae.states), self.v / self.scales
         if not states:
             return False
         try:
@@ -129,9 +146,9 @@ class Simulator:
             if "KeyboardInterrupt" in str(error):
                 raise KeyboardInterrupt from None
             return False
-        self.v[:] = np.append(result["xf"].nonzeros(), result["zf"].nonzeros()) * self._scales
+        self.v[:] = np.append(result["xf"].nonzeros(), result["zf"].nonzeros()) * self.scales
         self.time = end
-        self._observe()
+        self.observe()
         return True
 
     def _solve_algebraic(self) -> None:
@@ -148,7 +165,7 @@ class Simulator:
             lambda z: evaluate(self.dae.rates, placed(z), self.k)[0][states:],
             lambda z: self.program.rate_slopes(placed(z), self.k, range(states, len(trial)))[states:],
             self.v[states:].copy(),
-            self._scales[states:],
+            self.scales[states:],
         )
         if solution is None:
             unsolved = ", ".join(map(describe, self.dae.algebraic[:3], self.v[states:]))
@@ -156,14 +173,14 @@ class Simulator:
             raise ComputationError(f"at {self.time:g} s, {fault}. Check the inputs at that time.")
         self.v[states:] = solution
 
-    def _observe(self) -> None:
+    def observe(self) -> None:
         if (observe := self._bound.get("observe")) is None:
-            observe = self._bound["observe"] = Bound(self.dae.observe, self.v, self.k)
+            observe = self._bound["observe"] = Bound(self.program.native.function("observe"), self.v, self.k)
         observe.run()
         self.outputs[:], margins = observe.results
-        if not math.isfinite(self.outputs.sum()):
+        if not self.outputs.dot(self.outputs) < math.inf:
             raise self._failure()
-        if self._broken or margins.min(initial=1) < 0:
+        if self._broken or (len(margins) and margins[margins.argmin()] < 0):
             self._check_guards()
 
     def _check_guards(self) -> None:
@@ -183,6 +200,6 @@ class Simulator:
         for ahead in (1e-6, 1e-3, 1.0):  # the trouble may lie just beyond the last good point
             fault = fault or undefined_value(self.dae, self.v + ahead * rates, self.k)
         if fault is None and states:
-            fastest = int((abs(rates) / self._scales).argmax())
+            fastest = int((abs(rates) / self.scales).argmax())
             fault = f"{describe(self.dae.slots[fastest], self.v[fastest])} changes too fast to follow"
         return ComputationError(f"at {self.time:g} s, {fault or 'an output is not a number'}.")

@@ -5,7 +5,7 @@ import heapq
 import casadi as ca
 
 from cfbsim.equations.declarations import Expr
-from cfbsim.equations.system import scalars
+from cfbsim.equations.system import column, scalars
 
 
 class UnrolledLU:
@@ -45,6 +45,28 @@ class UnrolledLU:
             for touched in lower.keys() | upper.keys():
                 heapq.heappush(queue, cost(touched))
             self._steps.append((pivot, inverse, lower, upper))
+
+    def detach(self) -> tuple[Expr, Expr]:
+        """The factors as a vector, and the symbols that stand for them from now on, so that solves can share them."""
+        numbers, symbols = [], []
+
+        def replaced(entry: Expr) -> Expr:
+            if entry.is_constant():
+                return entry
+            numbers.append(entry)
+            symbols.append(ca.SX.sym("factor"))
+            return symbols[-1]
+
+        self._steps = [
+            (
+                pivot,
+                replaced(inverse),
+                {i: replaced(x) for i, x in lower.items()},
+                {j: replaced(x) for j, x in upper.items()},
+            )
+            for pivot, inverse, lower, upper in self._steps
+        ]
+        return column(numbers), column(symbols)
 
     def solve(self, known: dict[int, Expr]) -> dict[int, Expr]:
         """The solution for a right-hand side. Both leave out their zeros."""
