@@ -36,6 +36,8 @@ def plant_and_loops(plant: Plant, control: Control, settings: RigSettings) -> tu
     except ComputationError as error:
         warn(f"No built-in loops could be designed, so every input starts in manual: {error}")
         return plant, PID(plant, [])
+    except InputError as error:
+        raise InputError(f"{error} (--controller none starts the rig without built-in loops.)") from None
     if not isinstance(loops, PID):
         raise InputError(f"The built-in loops must be PID loops. Run '{settings.controller}' with `cfbsim plc`.")
     return plant, loops

@@ -56,7 +56,7 @@ def _rig_bindings(rig: "Rig") -> Bindings:
     yield "StepDone", _attribute(rig, "step_done")
     yield "Paused", _attribute(rig, "paused")
     yield "Speed", _attribute(rig, "speed")
-    yield "Acknowledge", _button(rig.alarms.acknowledge)
+    yield "Acknowledge", _button(rig.acknowledge)
     yield "Restart", _attribute(rig, "restart_wanted")
     yield "LockStep", Binding(lambda: rig.settings.lock_step)
     yield "Stopped", Binding(lambda: rig.failure is not None)

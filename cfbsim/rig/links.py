@@ -110,7 +110,8 @@ class OpcUaLink:
             text = self._node("Rig.Directory").read_value()
         except (ua.UaError, TimeoutError) as error:
             raise InputError(
-                f"{address} refused the session ({error or 'no answer'}). Check the port, --user, the password and --trust."
+                f"{address} refused the session ({str(error) or 'no answer'}). "
+                "Check the port, --user, the password and --trust."
             ) from error
         self.directory = Directory.from_json(text, address)
 

@@ -3,25 +3,20 @@
 import asyncio
 import datetime
 import math
-import secrets
 from typing import Any
 
-from asyncua import Node, Server, ua
+from asyncua import Node, ua
 from asyncua.common.callback import CallbackType
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.address_space import AttributeService
-from asyncua.server.internal_server import InternalServer
-from asyncua.server.internal_session import InternalSession
-from asyncua.server.user_managers import UserManager
 
 from cfbsim import __version__
+from cfbsim.rig.opcua_guard import GuardedServer
 from cfbsim.rig.rig import Rig
-from cfbsim.rig.security import APPLICATION_URI, Access, Credentials, Identity
+from cfbsim.rig.security import Access, Identity
 from cfbsim.rig.tags import NAMESPACE, NAMESPACE_INDEX, OutOfRange, ReadOnly, Tag
 from cfbsim.rig.wiring import Status
 
-MAX_CLIENTS = 100
-MAX_MESSAGE_BYTES = 4_000_000
 MAX_WRITES = 10_000  # in one request, as asyncua's OperationLimits state
 PUBLISH_EVERY = 0.05  # s
 
@@ -46,45 +41,10 @@ _UNIT_CODES = {
     "kg/s": "KGS", "t/h": "E18", "kg/h": "E93", "m/s": "MTS", "kg": "KGM", "m": "MTR", "s": "SEC", "mA": "4K",
     "V": "VLT",
 }  # fmt: skip
-_ENCRYPTED = [
-    ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
-    ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
-    ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
-]
 
 
 def node_id(name: str) -> ua.NodeId:
     return ua.NodeId(name, NAMESPACE_INDEX)
-
-
-class _Users(UserManager):
-    """Checks the password, and makes nobody an administrator."""
-
-    def __init__(self, credentials: Credentials | None) -> None:
-        self._credentials = credentials
-
-    def get_user(
-        self, iserver: Any, username: str | None = None, password: str | None = None, certificate: Any = None
-    ) -> User | None:
-        # asyncua opens a plain channel even when no endpoint offers one; only an encrypted one has a certificate.
-        if self._credentials and not (certificate and self._credentials.match(username, password)):
-            return None
-        return User(role=UserRole.User)
-
-
-class _Internals(InternalServer):
-    def create_session(self, *arguments: Any, **options: Any) -> InternalSession:
-        """asyncua counts its session tokens up from 1000, and a token is enough to take a session over."""
-        session = super().create_session(*arguments, **options)
-        if session.external:
-            self.unregister_external_session(session)
-            session.auth_token = ua.NodeId(secrets.token_bytes(32), 0, ua.NodeIdType.ByteString)
-            self.register_external_session(session)
-        return session
-
-    def register_server(self, *arguments: Any, **options: Any) -> None:
-        """Not a discovery server: it would store whatever anyone sent, without a login."""
-        raise ua.uaerrors.BadServiceUnsupported
 
 
 class _Writes(AttributeService):
@@ -124,7 +84,7 @@ class _Writes(AttributeService):
 class OpcUaServer:
     def __init__(self, rig: Rig, access: Access, port: int, identity: Identity | None) -> None:
         self._rig, self._access, self._port, self._identity = rig, access, port, identity
-        self._server = Server(_Internals(_Users(access.credentials)))
+        self._server = GuardedServer(access.credentials)
         self._nodes = {name: node_id(name) for name in rig.directory.tags}
         self._image: object = None
         self._shown: dict[str, tuple[float, int]] = {}
@@ -135,38 +95,25 @@ class OpcUaServer:
 
     async def start(self) -> int:
         """Start to listen, and give the port."""
-        server, host = self._server, self._access.host
+        server = self._server
         await server.init()
         server.set_server_name(f"cfbsim {self._rig.plant.name}")
         server.application_type = ua.ApplicationType.Server
         server.product_uri = NAMESPACE
         await server.set_build_info(NAMESPACE, "cfbsim", "cfbsim rig", __version__, "0", datetime.datetime.now())
-        await self._secure()
+        await server.secure(self._identity)
         await server.register_namespace(NAMESPACE)
         await self._build_tree()
         server.iserver.attribute_service = _Writes(server.iserver.aspace, self._rig)
         server.subscribe_server_callback(CallbackType.PreRead, self._publish)
         await self._publish()
-        server.set_endpoint(f"opc.tcp://{f'[{host}]' if ':' in host else host}:{self._port}")
-        await server.start()
+        port = await server.listen(self._access.host, self._port)
         self._publisher = asyncio.create_task(self._keep_publishing())
-        return server.bserver.port  # type: ignore[union-attr]
+        return port
 
     async def stop(self) -> None:
         self._publisher.cancel()
         await self._server.stop()
-
-    async def _secure(self) -> None:
-        server = self._server
-        server.iserver.max_connections = MAX_CLIENTS
-        server.limits.max_message_size = MAX_MESSAGE_BYTES
-        server.limits.max_chunk_count = math.ceil(MAX_MESSAGE_BYTES / 8192)
-        await server.set_application_uri(self._identity.describe()[0] if self._identity else APPLICATION_URI)
-        if self._identity:
-            await server.load_certificate(self._identity.certificate, "pem")
-            await server.load_private_key(self._identity.key, format="pem")
-        server.set_security_policy(_ENCRYPTED if self._identity else [ua.SecurityPolicyType.NoSecurity])
-        server.set_identity_tokens([ua.UserNameIdentityToken if self._identity else ua.AnonymousIdentityToken])
 
     async def _build_tree(self) -> None:
         plant, parents = self._rig.plant, dict[str, Node]()

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cfbsim.control import PID, Controller
-from cfbsim.errors import ComputationError, InputError, unknown_name
+from cfbsim.errors import ComputationError, InputError, unknown_name, warn
 from cfbsim.rig.links import Link
 from cfbsim.rig.tags import TUNING, Mode
 from cfbsim.rig.wiring import Wire
@@ -76,7 +76,11 @@ class SoftPLC:
     def run(self, duration: float | str | None = None) -> None:
         span = math.inf if duration is None else positive_seconds(duration, "duration")
         controller, (lock_step,) = self._controller, self._link.read(["Rig.LockStep"])
+        own = controller.setpoints.copy()
         y, u = self._measure()
+        for signal, designed, given in zip(controller.outputs, own, controller.setpoints, strict=True):
+            if signal.setpoint is not None and not math.isclose(designed, given, rel_tol=1e-5):
+                warn(f"The rig's set point of {signal.name}, {given:g}, replaces the controller's {designed:g}.")
         controller.reset(np.where(np.isfinite(y), y, controller.setpoints), u)
         self._link.write(self._inputs.commands(u, controller.moves))
         if lock_step:

@@ -59,7 +59,8 @@ class Rig:
         self._events = deque(sorted(map(self._scheduled, settings.events), key=lambda event: event[0]))
         self._image: dict[str, float] | None = None
         self._fed_at, self._recorded_at = time.monotonic(), -math.inf
-        self._start()
+        self._warm_up()
+        self._start(plant.reset(seed=settings.seed))
 
     @property
     def image(self) -> Mapping[str, float]:
@@ -93,6 +94,10 @@ class Rig:
         if self.recorder:
             self.recorder.event(self.time, kind, text)
 
+    def acknowledge(self) -> None:
+        self.alarms.acknowledge()
+        self.tripped = False
+
     def feed_watchdog(self) -> None:
         self._fed_at, self.tripped = time.monotonic(), False
 
@@ -102,11 +107,16 @@ class Rig:
             if self.paused or self.failure:
                 self._fed_at = now
             silent = 0 < self.settings.watchdog < now - self._fed_at
-            for station in self.stations if silent else ():
-                if station.watched:
-                    station.go_safe()
-                    self.tripped = True
-                    self.changed()
+            left = [station for station in self.stations if silent and station.watched]
+            for station in left:
+                station.go_safe()
+                self.tripped = True
+                self.changed()
+        if left:
+            warn(
+                f"At {self.time:g} s the controller had been silent for {self.settings.watchdog:g} s (--watchdog), so "
+                f"{', '.join(station.actuator.signal.name for station in left)} went to the safe state."
+            )
 
     def step(self, dt: float) -> None:
         """Advance by `dt`. If the plant's computation fails, the rig stops until it is restarted."""
@@ -150,8 +160,12 @@ class Rig:
         if recorder:
             recorder.close()
 
-    def _start(self, y: Array | None = None) -> None:
-        y = self.plant.reset(seed=self.settings.seed) if y is None else y
+    def _warm_up(self) -> None:
+        """A plant may build its solver in its first step, which must not happen on the clock."""
+        self.plant.reset()
+        self.plant.step(self.plant.input_vector(), min(self.dt, self.settings.cycle))
+
+    def _start(self, y: Array) -> None:
         self.positions = self.plant.input_vector()
         self._sensors, self._step_size = assembly.make_sensors(self.plant, self.settings), self.dt
         self._sensors.read(np.concatenate([self.positions, y]))  # the filters start from the plant at rest

@@ -108,7 +108,7 @@ class Identity:
             key = serialization.load_pem_private_key(self.key.read_bytes(), None)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
-                f"{self.certificate}, {self.key}: need a PEM certificate and its PEM key without a pass phrase ({error})."
+                f"{self.certificate}, {self.key}: need a certificate and its unencrypted key, both as PEM ({error})."
             ) from None
         if key.public_key() != certificate.public_key():
             raise InputError(f"{self.key} is not the key of {self.certificate}.")

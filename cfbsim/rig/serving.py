@@ -4,6 +4,7 @@ import asyncio
 import gc
 import sys
 import threading
+import time
 from collections.abc import Coroutine, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
@@ -20,6 +21,7 @@ from cfbsim.rig.web import WebServer, make_app
 from cfbsim.signals import Plant
 
 T = TypeVar("T")
+LINGER = 3.0  # s
 
 
 class RunningRig:
@@ -44,7 +46,8 @@ class RunningRig:
             if settings.history != "none":
                 self.rig.open_history(settings.history)
                 self._started.callback(self.rig.close_history)
-            self._start_servers(settings)
+            with _no_collections():
+                self._start_servers(settings)
             self._started.enter_context(_prompt_threads())
             self._clock.start()
             self._started.callback(self._clock.stop)
@@ -63,6 +66,10 @@ class RunningRig:
             self._clock.join(0.2)
         if error := self._clock.error or self.rig.failure:
             raise error
+        # In lock-step the controller has yet to read the answer to its last step.
+        deadline = time.monotonic() + LINGER * self.rig.settings.lock_step
+        while any(server.clients for server in self._field.values()) and time.monotonic() < deadline:
+            time.sleep(0.02)
 
     def close(self) -> None:
         self._started.close()
@@ -113,6 +120,18 @@ def _background_loop() -> Iterator[asyncio.AbstractEventLoop]:
     finally:
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """Halves the time that the OPC UA address space takes to build, as none of it is garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @contextmanager
