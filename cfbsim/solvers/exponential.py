@@ -17,7 +17,7 @@ MOST_LENGTHS = 48  # of step, kept at one time
 MOST_ATTEMPTS = 600  # between two samples
 SHORTEST_STEP = 2e-3  # s
 ROOM_TO_DOUBLE = 0.08  # of the tolerance; the estimate grows about eightfold with a doubled step
-NEAR, MOST_CAUTION = 0.4, 10.0  # a share of the states' scales; a factor on the error
+NEAR, MOST_CAUTION = 0.4, 4.0  # a share of the states' scales; a factor on the error
 STEPS_BETWEEN_LOOKS = 200  # for compiled code
 
 
@@ -71,7 +71,7 @@ class Exponential:
         stages[3].dot(four, change)
         point += change
         change *= self._weights
-        return max(change[change.argmax()], -change[change.argmin()])  # either finds a NaN
+        return max(change.item(change.argmax()), -change.item(change.argmin()))  # either finds a NaN
 
     def _stages(self, h: float) -> list[Array]:
         # Renewing costs about as much as this many steps, so it waits until twice that was spent on short ones.
@@ -91,7 +91,7 @@ class Exponential:
             return False
         if not self._intervals % 4:
             # Far from where the Jacobian was taken, errors share a sign and add up, so each must be smaller.
-            distance = (abs(run.v - self._anchor) * self._weights * self._settles).max()
+            distance = (abs(run.v - self._anchor) * self._weights * self._settles).max().item()
             self._caution = min(max(1.0, (distance / NEAR) ** 2), MOST_CAUTION)
         halvings, done = self._first_halvings.setdefault(span, 0), 0  # `done` counts steps of the present length
         for _ in range(MOST_ATTEMPTS):

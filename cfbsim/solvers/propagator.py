@@ -67,6 +67,8 @@ class Propagator:
         for stage, response in enumerate((one, two, three), 1):
             differences = [np.diff(remainders, order, axis=0)[0] for order in range(stage)]
             moves.append(sum(_newton(response, order, gap) @ change for order, change in enumerate(differences)))
+            if stage == 2:  # overshoots by what the first stage lacked; the two cancel, which gives third order
+                moves[-1] += _newton(one, 1, gap) @ differences[1]
             remainders.append(rates[stage] - self._a @ moves[-1])
         moves.append(_newton(three, 3, gap) @ np.diff(remainders, 3, axis=0)[0])
         unscaled = self._scales[:, None] / np.tile(self._scales, 4)
