@@ -9,6 +9,9 @@ DATA = Path(__file__).parent / "data"
 # A component class, or a function that returns a plant. Every NAME.toml in DATA is a built-in plant too.
 _CODE = {
     "cfb160": "cfb:Cfb160",
+    "cfb160-drum": "cfb_drum:Cfb160Drum",
+    "grate": "grate:GrateBoiler",
+    "hcl": "hcl:Hcl",
     "lips-basic": "lips:lips_basic",
     "lips-comprehensive": "lips:lips_comprehensive",
 }

@@ -37,6 +37,7 @@ class Flowsheet(Plant):
         self.name, self.dt, self.dae = name, 30.0, program.dae
         self.description: dict[str, Any] = {}  # what a plant file needs to make this plant again
         self.component: type[Component] = Component  # the class that it was flattened from
+        self.design_point: Mapping[str, float] = {}  # outputs to stay near when the operating point is moved
         self.inputs, self.outputs = self.dae.inputs, self.dae.outputs
         self._constants = {constant.signal.name: constant for constant in self.dae.parameters}
         self._parameters = {name: constant.signal for name, constant in self._constants.items()}

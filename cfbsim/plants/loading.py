@@ -62,7 +62,7 @@ def _values(contents: Mapping[str, Any]) -> Iterator[tuple[str, str, Any]]:
 def _model(recipe: Recipe, layers: _Layers) -> Plant:
     plant: Plant = recipe.code()
     for source, contents in layers:
-        if extra := contents.keys() & {"fuel", "targets", "components", "connections", "outputs"}:
+        if extra := contents.keys() & {"fuel", "targets", "design_point", "components", "connections", "outputs"}:
             raise InputError(f"{source}: {recipe.base} is no flowsheet, so {min(extra)} does not apply to it.")
         with _blaming(source):
             for _, name, value in _values(contents):
@@ -87,10 +87,12 @@ def _flowsheet(recipe: Recipe, layers: _Layers, solver: str, tolerance: float | 
     with _blaming(next((source for source, contents in reversed(layers) if source), "")):
         program = _program(code, tuple(sorted(options.items())))
     plant = Flowsheet(program, recipe.name, solver=solver, tolerance=tolerance)
-    plant.component = code
+    plant.component, plant.design_point = code, code.design_point
     targets: dict[str, float] = {}
     for source, contents in layers:
         with _blaming(source):
+            if "design_point" in contents:
+                plant.design_point = _design_point(plant, contents["design_point"])
             for table, name, value in _values(contents):
                 if table == "targets" or (table == "settings" and name in plant.output_names):
                     if name not in plant.output_names:
@@ -105,11 +107,17 @@ def _flowsheet(recipe: Recipe, layers: _Layers, solver: str, tolerance: float | 
     manipulated = [signal.name for signal in plant.inputs if signal.role == "manipulated"]
     free = [name for name in manipulated if name not in own["inputs"]]
     refuelled = "fuel" in own or "fuel_type" in own["parameters"]
-    if targets or (refuelled and free == manipulated and code.design_point):
+    if targets or (refuelled and free == manipulated and plant.design_point):
         from cfbsim.plants.trim import trim
 
         trim(plant, targets, free)
     return plant
+
+
+def _design_point(plant: Flowsheet, given: Mapping[str, Any]) -> dict[str, float]:
+    for name in given.keys() - set(plant.output_names):
+        raise unknown_name("output", name, plant.output_names, "design_point")
+    return {name: plant.signal(name).value(value) for name, value in given.items()}
 
 
 def _description(plant: Flowsheet, base: str, layers: _Layers) -> dict[str, Any]:
@@ -117,7 +125,7 @@ def _description(plant: Flowsheet, base: str, layers: _Layers) -> dict[str, Any]
     whole: dict[str, Any] = {"base": base, "inputs": {}, "parameters": {}}
     for contents in (contents for _, contents in layers if not contents.get("built_in")):
         whole = merged(whole, {key: contents[key] for key in contents.keys() & {"control", "components", "outputs"}})
-        whole |= {key: contents[key] for key in contents.keys() & {"fuel", "description"}}
+        whole |= {key: contents[key] for key in contents.keys() & {"fuel", "description", "design_point"}}
         whole["connections"] = [*whole.get("connections", []), *contents.get("connections", [])]
         for _, name, value in _values(contents):
             if name not in plant.output_names:

@@ -8,8 +8,8 @@ from cfbsim.signals.files import PathLike, check_version, read_toml, write_toml
 
 FORMAT_VERSION = 1
 MAX_NESTING = 30
-VALUE_TABLES = ("inputs", "parameters", "targets")
-TABLES = (*VALUE_TABLES, "fuel", "control", "components", "outputs")
+VALUE_TABLES = ("parameters", "inputs", "targets")  # in this order, since parameters set the inputs' ranges
+TABLES = (*VALUE_TABLES, "fuel", "design_point", "control", "components", "outputs")
 KEYS = ("format_version", "base", "description", "connections", *TABLES)
 
 

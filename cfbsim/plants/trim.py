@@ -20,7 +20,7 @@ def trim(plant: Flowsheet, targets: Mapping[str, float], free: Sequence[str]) ->
 
     if not free:
         raise InputError(f"{plant.name}: every manipulated input is given, so none is left to reach {min(targets)}.")
-    wanted = {**plant.component.design_point, **targets}
+    wanted = {**plant.design_point, **targets}
     rows, columns = [plant.output_names.index(name) for name in wanted], [plant.input_names.index(n) for n in free]
     signals, u = [plant.inputs[column] for column in columns], plant.input_vector()
     start, steps = u[columns], np.array([signal.typical_change for signal in signals])
