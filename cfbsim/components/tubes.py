@@ -24,6 +24,7 @@ class Tubes(Component):
     holdup = Parameter(400, "kg", above=0, doc="Water or steam inside, taken as constant")
     inner_heat_transfer = Parameter(1500, "W/(m2 K)", above=0, doc="From the metal to the water or steam")
     low_flow = Parameter(3, "kg/s", above=0, doc="Flow below which the temperature along a tube evens out")
+    usual_h = Parameter(2000, "kJ/kg", above=0, doc="Where the search for the steady state starts")
 
     inlet = WaterPort("in")
     outlet = WaterPort("out")
@@ -38,7 +39,7 @@ class TubeSegment(Tubes):
 
     wall = HeatPort()
 
-    h = Variable("kJ/kg", guess=2000, scale=300, doc="Enthalpy at the outlet")
+    h = Variable("kJ/kg", guess="usual_h", scale=300, doc="Enthalpy at the outlet")
     T = Variable("degC", doc="Fluid temperature at the outlet")
     T_metal = Variable("degC", guess=350)
     Q = Variable("MW", doc="Heat to the fluid")
@@ -71,7 +72,7 @@ class TubeBank(Tubes):
 
     def build(self) -> None:
         divided = {name: getattr(self, name) / self.segments for name in ("area", "metal_mass", "holdup")}
-        shared = {"inner_heat_transfer": self.inner_heat_transfer, "low_flow": self.low_flow}
+        shared = {"inner_heat_transfer": self.inner_heat_transfer, "low_flow": self.low_flow, "usual_h": self.usual_h}
         self.tube = [TubeSegment(**divided, **shared) for _ in range(self.segments)]
 
     def equations(self) -> Iterator[Statement]:

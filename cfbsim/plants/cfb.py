@@ -11,6 +11,7 @@ from cfbsim import components as parts
 from cfbsim.equations import Component, Eq, Input, Option, Output, Parameter, Statement, connect
 from cfbsim.media import gas
 from cfbsim.media.fuels import FUELS, Fuel
+from cfbsim.plants.cfb_health import add_bed_material, add_deposits
 
 THERMOCOUPLE: dict[str, Any] = {"noise": 0.5, "filter": 15.0}
 
@@ -30,6 +31,8 @@ class CfbBoiler(Component):
     design_point: ClassVar = {"load": 160, "T_steam": 470, "T_bed": 875, "O2": 5}
 
     fuel_type = Option(FUELS["rdf"], doc="The fuel's analysis")
+    agglomeration = Option(False, doc="Whether the bed has a size distribution, which alkali makes grow")
+    fouling = Option(False, doc="Whether deposits grow on the surfaces, between soot blowings and maintenance")
     particle_size = Parameter(500, "um", low=20, high=20_000, origin="published", doc="Mean diameter of the bed")
     sand_feed = Parameter(0.1, "kg/s", low=0, doc="Steady make-up of fresh sand")
 
@@ -61,6 +64,14 @@ class CfbBoiler(Component):
     dp_bed = Output("kPa", scale=0.3, noise=0.03, doc="Across the dense bed")
     dp_riser = Output("kPa", scale=0.1, noise=0.01, doc="Across the riser")
     lhv_fired = Output("MJ/kg", scale=0.5, doc="Heating value at the actual moisture")
+    T_cyclone = Output("degC", scale=5, **THERMOCOUPLE, doc="Solids that leave the cyclone")
+    T_loop_seal = Output("degC", scale=5, **THERMOCOUPLE, doc="Solids around SH3")
+    T_gas_sh2 = Output("degC", scale=5, **THERMOCOUPLE, doc="Flue gas before SH2")
+    T_gas_sh1 = Output("degC", scale=5, **THERMOCOUPLE, doc="Flue gas before SH1")
+    T_gas_economizer = Output("degC", scale=5, **THERMOCOUPLE, doc="Flue gas before the economizer")
+    T_economizer = Output("degC", scale=5, **THERMOCOUPLE, doc="Water after the economizer")
+    T_sh1 = Output("degC", scale=5, **THERMOCOUPLE, doc="Steam after SH1")
+    T_sh2 = Output("degC", scale=5, **THERMOCOUPLE, doc="Steam after SH2")
 
     def signal_details(self) -> Mapping[str, Mapping[str, Any]]:
         return fuel_signals(self.fuel_type)
@@ -94,6 +105,10 @@ class CfbBoiler(Component):
         self.sh3 = parts.ImmersedSuperheater(particle_size=self.particle_size)
         self.economizer = parts.Economizer()
         self.stack = parts.GasSink()
+        if self.agglomeration:
+            add_bed_material(self)
+        if self.fouling:
+            add_deposits(self)
 
     def equations(self) -> Iterator[Statement]:
         yield from self.air_supply()
@@ -149,6 +164,14 @@ class CfbBoiler(Component):
             "dp_bed": self.bed.dp,
             "dp_riser": self.riser.dp,
             "lhv_fired": self.bunker.lhv_fired,
+            "T_cyclone": self.cyclone.T,
+            "T_loop_seal": self.loop_seal.T,
+            "T_gas_sh2": self.empty_pass.T_gas_out,
+            "T_gas_sh1": self.sh2.T_gas_out,
+            "T_gas_economizer": self.sh1.T_gas_out,
+            "T_economizer": self.economizer.T_out,
+            "T_sh1": self.sh1.T_out,
+            "T_sh2": self.sh2.T_out,
         }
         for name, value in values.items():
             yield Eq(name, getattr(self, name), value)
