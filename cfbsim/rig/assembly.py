@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from cfbsim.rig.wiring import Wire, actuator_range, instrument_range
 from cfbsim.signals import Instruments, Plant, Signal
 from cfbsim.signals.units import quantity
 from cfbsim.studies import Design
+from cfbsim.studies.kinds import PIDKind
 
 
 def plant_and_loops(plant: Plant, control: Control, settings: RigSettings) -> tuple[Plant, PID]:
@@ -32,15 +34,15 @@ def plant_and_loops(plant: Plant, control: Control, settings: RigSettings) -> tu
     if settings.controller == "none" or not has_pairs:
         return plant, PID(plant, [])
     try:
-        loops = Design(plant).controller(settings.controller)
+        design = Design(plant)
+        if not isinstance(design.check(settings.controller)[0], PIDKind):
+            raise InputError(f"The built-in loops must be PID loops. Run '{settings.controller}' with `cfbsim plc`.")
+        return plant, cast(PID, design.controller(settings.controller))
     except ComputationError as error:
         warn(f"No built-in loops could be designed, so every input starts in manual: {error}")
         return plant, PID(plant, [])
     except InputError as error:
         raise InputError(f"{error} (--controller none starts the rig without built-in loops.)") from None
-    if not isinstance(loops, PID):
-        raise InputError(f"The built-in loops must be PID loops. Run '{settings.controller}' with `cfbsim plc`.")
-    return plant, loops
 
 
 def make_sensors(plant: Plant, settings: RigSettings) -> Instruments:
@@ -51,6 +53,8 @@ def make_sensors(plant: Plant, settings: RigSettings) -> Instruments:
     for signal in plant.outputs:
         own = settings.instruments.get(signal.name, InstrumentSettings())
         noise = signal.noise if own.noise is None else _number(own.noise, signal, "noise", difference=True)
+        if noise < 0:
+            raise InputError(f"{signal.name}, noise: a standard deviation cannot be negative.")
         signals.append(replace(signal, noise=noise, filter=signal.filter if own.lag is None else own.lag))
     return Instruments(signals, settings.dt or plant.dt, settings.seed)
 

@@ -108,7 +108,9 @@ class OpcUaLink:
             self._client.connect()
             opened.callback(self._disconnect)
             text = self._node("Rig.Directory").read_value()
-        except (ua.UaError, TimeoutError) as error:
+        except ConnectionRefusedError:
+            raise
+        except (ua.UaError, ConnectionError, TimeoutError) as error:
             raise InputError(
                 f"{address} refused the session ({str(error) or 'no answer'}). "
                 "Check the port, --user, the password and --trust."

@@ -65,6 +65,15 @@ class _Connection(OPCUAProtocol):
             if header[:3] not in _CLIENT_MESSAGES or size > _LARGEST_CHUNK:
                 self.transport.abort()
 
+    async def _process_one_msg(self, header: Any, buf: Any) -> bool:
+        """asyncua would leave a client whose message it cannot decode or decrypt waiting for an answer."""
+        try:
+            return await super()._process_one_msg(header, buf)
+        except Exception:
+            if self.transport:
+                self.transport.abort()
+            raise
+
 
 class _Listener(BinaryServer):
     def _make_protocol(self) -> OPCUAProtocol:

@@ -76,6 +76,7 @@ class SoftPLC:
     def run(self, duration: float | str | None = None) -> None:
         span = math.inf if duration is None else positive_seconds(duration, "duration")
         controller, (lock_step,) = self._controller, self._link.read(["Rig.LockStep"])
+        samples_per_scan = self._samples_per_scan() if lock_step else 0
         own = controller.setpoints.copy()
         y, u = self._measure()
         for signal, designed, given in zip(controller.outputs, own, controller.setpoints, strict=True):
@@ -84,17 +85,22 @@ class SoftPLC:
         controller.reset(np.where(np.isfinite(y), y, controller.setpoints), u)
         self._link.write(self._inputs.commands(u, controller.moves))
         if lock_step:
-            self._run_in_lock_step(span)
+            self._run_in_lock_step(span, samples_per_scan)
         else:
             self._run_on_rig_clock(span)
 
-    def _run_in_lock_step(self, span: float) -> None:
-        link, controller, dt = self._link, self._controller, self._link.directory.dt
-        every = 1 if isinstance(controller, PID) else round(controller.dt / dt)
-        if not isinstance(controller, PID) and not math.isclose(every * dt, controller.dt, rel_tol=1e-6):
+    def _samples_per_scan(self) -> int:
+        controller, dt = self._controller, self._link.directory.dt
+        if isinstance(controller, PID):
+            return 1
+        if not math.isclose(round(controller.dt / dt) * dt, controller.dt, rel_tol=1e-6):
             raise InputError(
                 f"The controller samples every {controller.dt:g} s. Start the rig with that --dt, not {dt:g} s."
             )
+        return round(controller.dt / dt)
+
+    def _run_in_lock_step(self, span: float, every: int) -> None:
+        link, dt = self._link, self._link.directory.dt
         (step,) = link.read(["Rig.Step"])
         for sample in itertools.count() if span == math.inf else range(math.ceil(span / dt - 1e-9)):
             if sample % every == 0:

@@ -52,11 +52,16 @@ def serve(
     arguments = dict(locals())
     from cfbsim import rig as rigs
     from cfbsim.rig.settings import RigSettings
+    from cfbsim.signals.files import check_folder, check_not_input
 
     given = {
         key: value for key, value in arguments.items() if key in RigSettings.model_fields and value not in (None, [])
     }
     events = [_parse_event(text) for text in event or ()]
+    if map_file:
+        check_folder(map_file.parent)
+        for source in filter(None, (plant, rig, control, history)):
+            check_not_input(source, map_file)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with rigs.serve(open_plant(plant, settings), rig, control, events=events, **given) as running:
