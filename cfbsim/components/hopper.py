@@ -27,9 +27,9 @@ class Hopper(Component):
     lhv = Parameter(10, "MJ/kg", above=0, doc="Mean heating value at the fuel's nominal moisture")
     moisture = Parameter(33, "%", low=0, high=80, doc="Mean moisture")
     variation = Parameter(1, low=0, doc="Multiplies the three spreads")
-    density_spread = Parameter(3, "%", low=0, high=50, origin="derived", doc="Standard deviation over the mean")
-    lhv_spread = Parameter(2.5, "%", low=0, high=50, origin="derived", doc="Standard deviation over the mean")
-    moisture_spread = Parameter(1.5, "%", low=0, high=30, origin="derived", doc="Standard deviation, in points")
+    density_spread = Parameter(1.5, "%", low=0, high=50, origin="derived", doc="Standard deviation over the mean")
+    lhv_spread = Parameter(1.25, "%", low=0, high=50, origin="derived", doc="Standard deviation over the mean")
+    moisture_spread = Parameter(0.75, "%", low=0, high=30, origin="derived", doc="Standard deviation, in points")
     correlation_time = Parameter(300, "s", above=0, doc="Of the variations: about one grab of the crane")
     period = Parameter(30, "s", above=0, doc="Time between new values")
 

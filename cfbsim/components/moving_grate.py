@@ -1,7 +1,10 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+import casadi as ca
+
 from cfbsim.components.grate_zone import GrateZone, WasteBed
+from cfbsim.components.sampled import Noise
 from cfbsim.equations import Eq, Expr, Option, Parameter, Statement, Variable, connect
 
 WIND_BOXES = 5
@@ -11,7 +14,7 @@ class MovingGrate(WasteBed):
     """A waste bed on a moving grate, over five wind boxes of equal length whose dampers share out the primary air.
 
     Assumes: all solids move at the grate's speed, through well-mixed zones in series. The bed's own resistance does not
-    shift the air between the boxes.
+    shift the air between the boxes. Uneven waste makes the reaction front's speed wander, as seeded coloured noise.
 
     Valid: for beds up to about a metre deep. More `zones_per_box` bring the transport nearer to plug flow.
     """
@@ -26,6 +29,10 @@ class MovingGrate(WasteBed):
     damper_3 = Parameter(70, "%", low=0, high=100, doc="Main combustion")
     damper_4 = Parameter(50, "%", low=0, high=100, doc="Char combustion")
     damper_5 = Parameter(25, "%", low=0, high=100, doc="Burn-out")
+    variation = Parameter(0, low=0, doc="Multiplies the spread of the front's speed")
+    front_spread = Parameter(4, "%", low=0, high=50, origin="derived", doc="Standard deviation of the front's speed")
+    correlation_time = Parameter(90, "s", above=0, doc="Of that variation, as lumps break up and the bed is stirred")
+    period = Parameter(30, "s", above=0, doc="Time between new values of it")
 
     residence_time = Variable("min", doc="Mean stay of the ash")
     mass = Variable("t", doc="All that lies on the grate")
@@ -34,6 +41,8 @@ class MovingGrate(WasteBed):
         count = WIND_BOXES * self.zones_per_box
         shared = {name: getattr(self, name) for name in WasteBed.declared(Parameter)}
         shared |= {"area": self.length * self.width / count, "transport": count * self._passes_per_second()}
+        self.noise = Noise(stream=14, period=self.period, time_constant=self.correlation_time)
+        shared["front_rate"] *= ca.exp(self.variation * self.front_spread * self.noise.y)
         dampers = [getattr(self, f"damper_{1 + index // self.zones_per_box}") for index in range(count)]
         self.zone = [GrateZone(damper=damper, **shared) for damper in dampers]
 

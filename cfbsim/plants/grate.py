@@ -75,7 +75,7 @@ class GrateBoiler(Component):
     def build(self) -> None:
         self.build_supply()
         dampers = {name: getattr(self, name) for name in self.declared(Input) if name.startswith("damper")}
-        self.grate = parts.MovingGrate(speed=self.grate_drive.y, **dampers)
+        self.grate = parts.MovingGrate(speed=self.grate_drive.y, variation=self.fuel_noise, **dampers)
         self.freeboard = parts.Freeboard()
         self.bottom_ash = parts.FuelSink()
         self.lost_volatiles = parts.FuelSink()
