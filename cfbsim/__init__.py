@@ -17,6 +17,7 @@ _HOME = {
     "Plant": "cfbsim.signals",
     "Ramp": "cfbsim.signals",
     "Signal": "cfbsim.signals",
+    "SkewedNoise": "cfbsim.signals",
     "Step": "cfbsim.signals",
     "Table": "cfbsim.signals",
     "read_table": "cfbsim.signals.reading",
@@ -24,7 +25,10 @@ _HOME = {
     "identify": "cfbsim.ident",
     "load_plant": "cfbsim.plants",
     "compare": "cfbsim.studies",
+    "calibrate": "cfbsim.studies.calibration",
     "write_comparison": "cfbsim.report.comparison",
+    "assess_health": "cfbsim.monitor",
+    "write_health": "cfbsim.report.monitoring",
 }
 __all__ = list(_HOME)
 

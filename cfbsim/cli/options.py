@@ -40,11 +40,16 @@ def _assignment(text: str, option: str, example: str) -> tuple[str, str]:
     return name, value
 
 
+def assignments(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
+    """The values of a repeated NAME=VALUE option, by name."""
+    return dict(_assignment(text, option, example) for text in texts or ())
+
+
 def open_plant(name: str, settings: list[str] | None = None, **options: Any) -> "Plant":
     """The plant that PLANT and --set describe."""
     from cfbsim.plants import load_plant
 
-    return load_plant(name, dict(_assignment(text, "--set", "fuel=55t/h") for text in settings or ()), **options)
+    return load_plant(name, assignments(settings, "--set", "fuel=55t/h"), **options)
 
 
 def parse_steps(steps: list[str] | None) -> dict[str, list[Any]]:

@@ -1,0 +1,118 @@
+"""A surface's heat transfer at full load over time: its cleanings, its trend, and when it is next due."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cfbsim.monitor.boiler import PART_LOAD
+from cfbsim.monitor.readings import Readings, estimate
+from cfbsim.monitor.surfaces import Surface
+from cfbsim.signals.table import Array
+
+DAY = 86_400.0
+FULL_LOAD = 0.9  # of the record's usual highest
+CLEAN_AT = 0.85  # of the cleanest value
+JUMP_POINTS, LEAST_JUMP = 5, 0.02  # days compared on each side of a cleaning, and the least rise that counts as one
+TREND_SPAN, LEAST_POINTS = 90 * DAY, 7
+HORIZON = 5 * 365 * DAY
+
+
+class Cleaning(NamedTuple):
+    time: float  # of the first value after it
+    rise: float  # in percent of the value before
+
+
+class Forecast(NamedTuple):
+    """When the limit is reached, on the record's clock, with the range that two standard errors of the slope give."""
+
+    time: float
+    earliest: float
+    latest: float
+
+
+@dataclass(frozen=True)
+class Fouling:
+    """Medians at full load, of each day or, in a record shorter than a week, of each hour."""
+
+    time: Array
+    U: Array  # W/(m2 K)
+    uncertainty: Array
+    cleanest: float  # the U that counts as 1
+    design: float  # the U of the plant's model
+    cleanings: list[Cleaning]
+    trend: tuple[Array, Array] | None  # times and normalised values of the fit since the last cleaning
+    slope: float | None  # normalised, per second, at the end
+    forecast: Forecast | None
+    assumed: list[str]
+
+    @property
+    def normalised(self) -> Array:
+        return self.U / self.cleanest
+
+
+def fouling(time: Array, readings: Readings, surface: Surface, clean_at: float) -> Fouling | None:
+    """None if the record has no usable value at full load."""
+    boiler, firing = readings.boiler, readings.firing + 0 * time
+    found, design = estimate(surface.conductance, readings), float(surface.conductance(readings.at(boiler.rated)))
+    usable = np.isfinite(found.value + found.uncertainty + firing) & (found.value > 0)
+    if not usable.any():
+        return None
+    top = np.quantile(firing[usable], 0.95)
+    usable &= firing >= FULL_LOAD * top
+    # Within the band of full load, the model's own dependence on the flows is taken out.
+    lower = float(surface.conductance(readings.at(boiler.part_load))) if boiler.part_load else design
+    exponent = math.log(lower / design) / math.log(PART_LOAD) if lower > 0 else 0.0
+    air = readings.blown + 0 * time
+    usable &= air > 0
+    if not usable.any():
+        return None
+    to_full = (np.median(air[usable]) / air[usable]) ** exponent / boiler[surface.area]
+
+    period = DAY if time[-1] - time[0] >= LEAST_POINTS * DAY else 3600.0
+    slots, starts = np.unique((time[usable] - time[0]) // period, return_index=True)
+    U, error = (
+        np.array([np.median(part) for part in np.split(values[usable] * to_full, starts[1:])])
+        for values in (found.value, found.uncertainty)
+    )
+    times = np.minimum(time[0] + (slots + 0.5) * period, time[-1])
+    jumps = _jumps(U) if period == DAY else {}
+    cleanest = max(float(np.median(U[start : start + JUMP_POINTS])) for start in (0, *jumps))
+    since = slice(max(jumps, default=0), None)
+    trend = _trend(times[since], U[since] / cleanest, clean_at) if period == DAY else (None, None, None)
+    cleanings = [Cleaning(float(times[index]), 100 * rise) for index, rise in jumps.items()]
+    return Fouling(times, U, error, cleanest, design / boiler[surface.area], cleanings, *trend, found.assumed)
+
+
+def _jumps(U: Array) -> dict[int, float]:
+    """By position, the lasting rises that stand out from the scatter."""
+    if len(U) < 2 * JUMP_POINTS:
+        return {}
+    logs = np.log(U)
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(logs, JUMP_POINTS), axis=1)
+    rises = np.pad(medians[JUMP_POINTS:] - medians[:-JUMP_POINTS], (JUMP_POINTS, JUMP_POINTS - 1))
+    scatter = 1.48 * np.median(abs(np.diff(logs) - np.median(np.diff(logs))))
+    candidates = np.flatnonzero(rises > max(LEAST_JUMP, 5 * scatter))
+    groups = np.split(candidates, np.flatnonzero(np.diff(candidates) > JUMP_POINTS) + 1) if candidates.size else []
+    places = [int(group[(logs[group] - logs[group - 1]).argmax()]) for group in groups]
+    return {place: math.expm1(rises[place]) for place in places}
+
+
+def _trend(
+    time: Array, normalised: Array, clean_at: float
+) -> tuple[tuple[Array, Array] | None, float | None, Forecast | None]:
+    """A deposit adds resistance, so the straight line is fitted to 1/U."""
+    recent = time >= time[-1] - TREND_SPAN
+    if recent.sum() < LEAST_POINTS:
+        return None, None, None
+    now, ago = float(time[-1]), time[recent] - time[-1]
+    (slope, level), covariance = np.polyfit(ago, 1 / normalised[recent], 1, cov=True)
+    margin, left = 2 * math.sqrt(covariance[0, 0]), 1 / clean_at - level
+    forecast = None
+    if left <= 0:
+        forecast = Forecast(now, now, now)
+    elif slope > 1.5 * margin and left < slope * HORIZON:
+        forecast = Forecast(*(now + float(left / (slope + change)) for change in (0, margin, -margin)))
+    times = np.linspace(now + ago[0], forecast.time if forecast else now)
+    return (times, 1 / (level + slope * (times - now))), float(-slope / level**2), forecast

@@ -1,0 +1,167 @@
+"""The measured signals, in SI units, with how far each can be trusted."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cfbsim.errors import InputError, unknown_name, warn
+from cfbsim.media.algebra import Value
+from cfbsim.monitor.boiler import Boiler
+from cfbsim.signals import Table
+from cfbsim.signals.table import Array
+from cfbsim.signals.units import from_si, parse_unit, quantity
+
+
+class Kind(NamedTuple):
+    """Standard uncertainties, all assumed: shares of the value if `relative`, or else in SI units."""
+
+    measured: float
+    guessed: float  # of the design value, standing in for a signal that is missing
+    relative: bool = False
+
+
+FLOW, PRESSURE = Kind(0.02, 0.15, True), Kind(0.02, 0.1, True)
+FIRE, DUCT, WATER = Kind(2.0, 30.0), Kind(2.0, 25.0), Kind(1.0, 20.0)
+# Only what a plant can measure. The true heating value or particle size in a simulated file is never read.
+SIGNALS = {
+    **dict.fromkeys(("load", "steam", "fuel", "air_primary", "air_secondary"), FLOW),
+    "air_tertiary": Kind(0.03, 0.5, True),
+    **dict.fromkeys(("p_steam", "p_drum", "dp_riser"), PRESSURE),
+    "O2": Kind(0.002, 0.015),
+    "H2O": Kind(0.005, 0.03),
+    **dict.fromkeys(("T_bed", "T_riser", "T_cyclone", "T_loop_seal"), FIRE),
+    **dict.fromkeys(("T_gas_sh2", "T_gas_sh1", "T_gas_economizer", "T_stack"), DUCT),
+    **dict.fromkeys(("T_air_primary", "T_air_secondary", "T_air_tertiary"), DUCT),
+    **dict.fromkeys(("T_feedwater", "T_economizer", "T_sh1", "T_spray1", "T_sh2", "T_spray2", "T_steam"), WATER),
+}
+FIRING = ("load", "steam", "fuel", "air_primary")  # the first that is measured says how hard the boiler is fired
+LEAST_FIRING, LEAST_FIRE, MOST_OXYGEN = 0.15, 873.15, 0.17  # beyond these the boiler counts as stopped
+FARTHEST_TEMPERATURE, LARGEST_RATIO = 250.0, 2.8  # from the design point; more is taken for a wrong unit
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Arrays over time, or the numbers of one moment. A signal that is missing reads as its design value."""
+
+    boiler: Boiler
+    values: Mapping[str, Value]
+    accuracy: Mapping[str, Kind] = field(default_factory=lambda: SIGNALS)
+    shifted: str = ""  # this signal reads one standard uncertainty high
+    used: set[str] = field(default_factory=set)
+
+    def __getitem__(self, name: str) -> Value:
+        self.used.add(name)
+        kind = self.accuracy[name]
+        if name in self.values:
+            value, error = self.values[name], kind.measured
+        else:
+            is_flow = name in FIRING or name.startswith("air_")
+            value, error = self.boiler.rated[name] * (self.firing if is_flow else 1.0), kind.guessed
+        if name != self.shifted:
+            return value
+        return value * (1 + error) if kind.relative else value + error
+
+    def missing(self, *names: str) -> list[str]:
+        return [name for name in names if name not in self.values]
+
+    def has(self, *names: str) -> bool:
+        return not self.missing(*names)
+
+    @property
+    def firing(self) -> Value:
+        """As a share of the design point's."""
+        return next((self.values[name] / self.boiler.rated[name] for name in FIRING if name in self.values), 1.0)
+
+    @property
+    def blown(self) -> Value:
+        """All the gas that the fans send to the furnace."""
+        return self["air_primary"] + self["air_secondary"] + self["air_tertiary"]
+
+    def at(self, point: Mapping[str, float]) -> "Readings":
+        """The same instruments at another operating point."""
+        return Readings(self.boiler, {name: point[name] for name in self.values}, self.accuracy)
+
+    def averaged(self, rows: int) -> "Readings":
+        return Readings(self.boiler, {name: block_means(v, rows) for name, v in self.values.items()}, self.accuracy)
+
+
+class Estimate(NamedTuple):
+    value: Array
+    uncertainty: Array
+    assumed: list[str]  # the signals that design values stood in for
+
+
+def estimate(sensor: Callable[[Readings], Value], readings: Readings) -> Estimate:
+    """A sensor's result, and the root sum of squares of what each signal's uncertainty does to it."""
+    watched = replace(readings, used=set())
+    value = np.asarray(sensor(watched))
+    squares = sum((np.asarray(sensor(replace(readings, shifted=name))) - value) ** 2 for name in watched.used)
+    return Estimate(value, np.sqrt(squares), readings.missing(*sorted(watched.used)))
+
+
+def block_means(values: Array, rows: int) -> Array:
+    """Means of `rows` at a time. NaN where less than half of them are known."""
+    if rows == 1:
+        return values
+    starts, known = np.arange(0, len(values), rows), np.isfinite(values)
+    counts, sizes = np.add.reduceat(known, starts, dtype=int), np.diff(starts, append=len(values))
+    return np.where(2 * counts >= sizes, np.add.reduceat(np.where(known, values, 0), starts) / counts.clip(1), np.nan)
+
+
+def readings_in(table: Table, boiler: Boiler, accuracy: Mapping[str, float | str] | None = None) -> Readings:
+    """The table's usable signals, with NaN wherever the boiler is stopped."""
+    values = {}
+    for name in (name for name in SIGNALS if name in boiler.rated and name in table):
+        unit = parse_unit(boiler.plant.signal(name).unit)
+        column = table.values(name, boiler.plant.signal(name).unit) * unit.factor + unit.offset
+        if fault := _fault(name, column, boiler):
+            warn(f"{table.source}: {name} is not used, as {fault}.")
+        else:
+            values[name] = np.where(np.isfinite(column), column, np.nan)
+    readings = Readings(boiler, values, _accuracies(boiler, accuracy or {}))
+    stopped = np.zeros(len(table), dtype=bool) | (readings.firing < LEAST_FIRING)
+    stopped |= (values.get("T_bed", math.inf) < LEAST_FIRE) | (values.get("O2", 0) > MOST_OXYGEN)
+    return replace(readings, values={name: np.where(stopped, np.nan, column) for name, column in values.items()})
+
+
+def _fault(name: str, column: Array, boiler: Boiler) -> str | None:
+    known, rated = column[np.isfinite(column)], boiler.rated[name]
+    if not known.size:
+        return "it holds no numbers"
+    # A stopped boiler has more oxygen than a running one, and less of everything else.
+    usual = float(np.quantile(known, 0.1 if name == "O2" else 0.98))
+    if name.startswith("T_"):
+        believable = abs(usual - rated) < FARTHEST_TEMPERATURE
+    else:
+        believable = (name == "air_tertiary" and not rated * usual) or 0.05 * rated < usual < LARGEST_RATIO * rated
+    if believable:
+        return None
+    unit = boiler.plant.signal(name).unit
+    return (
+        f"it reads about {from_si(usual, unit):.4g} {unit} where {boiler.plant.name} has {from_si(rated, unit):.4g}. "
+        "Check the instrument and its unit (--tags can give one), or describe your boiler in a plant file"
+    )
+
+
+def _accuracies(boiler: Boiler, given: Mapping[str, float | str]) -> dict[str, Kind]:
+    kinds = dict(SIGNALS)
+    for name, text in given.items():
+        if name not in SIGNALS or name not in boiler.rated:
+            raise unknown_name("signal", name, _of(boiler, SIGNALS), "accuracy")
+        unit = boiler.plant.signal(name).unit
+        if unit != "%" and str(text).strip().endswith("%"):
+            size, relative = quantity(text, "%", what=name) / 100, True
+        else:
+            size, relative = quantity(text, unit, what=name, difference=True) * parse_unit(unit).factor, False
+        if size < 0 or (relative and name.startswith("T_")):
+            raise InputError(f"accuracy of {name}: give a size of zero or more, in {unit}, not {text}.")
+        rescale = 1.0 if relative == kinds[name].relative else boiler.rated[name]
+        kinds[name] = Kind(size, kinds[name].guessed * rescale, relative)
+    return kinds
+
+
+def _of(boiler: Boiler, names: Iterable[str]) -> list[str]:
+    return [name for name in names if name in boiler.rated]
