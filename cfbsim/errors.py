@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -47,6 +48,15 @@ def unknown_name(kind: str, name: str, known: Iterable[str], where: str = "") ->
     else:
         hint = "There are none."
     return InputError(f"{where + ': ' if where else ''}unknown {kind} '{name}'. {hint}")
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Put the name of a file or a key before the message of any `InputError` that does not start with it."""
+    try:
+        yield
+    except InputError as error:
+        raise (InputError(f"{source}: {error}") if not str(error).startswith(str(source)) else error) from None
 
 
 def import_extra(module: str, extra: str, purpose: str) -> Any:

@@ -18,6 +18,8 @@ class Component:
 
     # Of a flowsheet: outputs that stay near these values when its operating point is moved to a target or a new fuel.
     design_point: ClassVar[Mapping[str, float]] = {}
+    # Of a flowsheet: where its parts are drawn, by name, in columns and rows. The others are placed automatically.
+    layout: ClassVar[Mapping[str, tuple[float, float]]] = {}
     _declarations: ClassVar[dict[str, Declaration]] = {}
 
     def __init_subclass__(cls) -> None:

@@ -29,6 +29,15 @@ class Guard:
 
 
 @dataclass(frozen=True)
+class Junction:
+    """Joined ports of one kind, by name. Ports without a direction, such as surfaces, are all receivers."""
+
+    kind: str
+    sources: tuple[str, ...]
+    receivers: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Dae:
     """x' = f(v, k) and 0 = g(v, k), of index 1.
 
@@ -51,8 +60,8 @@ class Dae:
     guards: tuple[Guard, ...]
     update_titles: tuple[str, ...]
     parts: dict[str, str]  # each component's class, by dotted name
-    junctions: tuple[tuple[str, tuple[str, ...]], ...]  # kind of port, names of the joined ports (sources first)
-    equation_count: int  # before any was eliminated
+    junctions: tuple[Junction, ...]
+    equations: tuple[tuple[str, str], ...]  # component and label of each scalar equation, before any was eliminated
 
     rates: Function  # (v, k) -> [f; g]
     chain: Function  # (v, w, k) -> the value of each w from earlier ones, [f; g]. Sparse where `rates` is dense
@@ -62,6 +71,7 @@ class Dae:
     guess: Function  # (v, k) -> a better start for the search of that point
     update: Function  # (v, k, which updates are due) -> [v; sampled]
     clocks: Function  # (k) -> each update's first time, its period
+    copies: int = 1  # with sensitivities, each variable is followed by its slopes: this many numbers in all
 
     @property
     def slots(self) -> tuple[Slot, ...]:

@@ -11,7 +11,7 @@ from cfbsim.equations.balance import check_balance, equation_surplus
 from cfbsim.equations.collect import collect
 from cfbsim.equations.component import Component
 from cfbsim.equations.connections import End, connection_equations, junctions
-from cfbsim.equations.dae import Dae, Guard, Slot
+from cfbsim.equations.dae import Dae, Guard, Junction, Slot
 from cfbsim.equations.declarations import Expr
 from cfbsim.equations.index import expand_derivatives, reduce_index
 from cfbsim.equations.ordering import Ordering, eliminate, order
@@ -32,7 +32,7 @@ def flatten(root: Component, options: Mapping[str, Any] | None = None) -> Dae:
     check_units(system)
     for holder, ends in joined:
         system.equations += connection_equations(holder, ends)
-    surplus, equation_count = equation_surplus(system), len(system.equations)
+    surplus, labels = equation_surplus(system), tuple((eq.owner, eq.label) for eq in system.equations)
     _add_bounds(system)
     system.readings = [
         Equation(u.owner, u.name, u.symbol, ca.SX(0 if u.guess is None else u.guess)) for u in system.names.values()
@@ -42,7 +42,7 @@ def flatten(root: Component, options: Mapping[str, Any] | None = None) -> Dae:
     expand_derivatives(system)
     check_balance(system, surplus)
     states = reduce_index(system)
-    return _assemble(system, states, order(system), joined, equation_count)
+    return _assemble(system, states, order(system), joined, labels)
 
 
 def _check_symbols(system: System) -> None:
@@ -95,12 +95,18 @@ def _targets(pairs: list[Equation], allowed: list[Unknown], what: str) -> dict[U
     return found
 
 
+def _junction(ends: list[End]) -> Junction:
+    sources = [end for end in ends if end.offers and not end.receives]
+    titles = [tuple(end.port.title for end in ends if (end in sources) == wanted) for wanted in (True, False)]
+    return Junction(type(ends[0].port).__name__, *titles)
+
+
 def _assemble(
     system: System,
     states: list[Unknown],
     ordering: Ordering,
     joined: list[tuple[Component, list[End]]],
-    equation_count: int,
+    labels: tuple[tuple[str, str], ...],
 ) -> Dae:
     starts = _targets(system.starts, states + system.sampled, "Start")
     updates = _targets(system.updates, states + system.sampled, "Update")
@@ -130,12 +136,8 @@ def _assemble(
         guards=tuple(map(_guard, system.limits)),
         update_titles=tuple(update.title for update in system.updates),
         parts={component.title: type(component).__name__ for component in system.components[1:]},
-        junctions=tuple(
-            (type(ends[0].port).__name__, tuple(end.port.title for end in sorted(ends, key=lambda end: not end.offers)))
-            for _, ends in joined
-            if len(ends) > 1
-        ),
-        equation_count=equation_count,
+        junctions=tuple(_junction(ends) for _, ends in joined if len(ends) > 1),
+        equations=labels,
         **_functions(system, states, ordering, starts, updates),
     )
 

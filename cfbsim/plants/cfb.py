@@ -29,6 +29,13 @@ class CfbBoiler(Component):
     """Fuel and air supply, furnace, solids loop and back pass. A subclass adds the water side."""
 
     design_point: ClassVar = {"load": 160, "T_steam": 470, "T_bed": 875, "O2": 5}
+    layout: ClassVar = {
+        "secondary": (0, 3), "sand": (0, 2.1), "bunker": (-1, 1), "feeder": (0, 1), "primary": (0, 0), "bed": (1.2, 1),
+        "riser": (1.2, 3), "cyclone": (2.4, 3), "loop_seal": (2.4, 2), "unburnt": (2.2, 4.3), "ash": (3.4, 1),
+        "empty_pass": (3.6, 3), "sh3": (3.8, 2), "evaporator": (4.2, 4.3), "sh2": (4.8, 3), "sh1": (6, 3),
+        "economizer": (7.2, 3), "feed": (7.2, 4.3), "stack": (8.3, 3), "steam_valve": (5, 2), "header": (6.1, 2),
+        "recirculation": (7.2, 0), "tempering": (8.4, 0),
+    }  # fmt: skip
 
     fuel_type = Option(FUELS["rdf"], doc="The fuel's analysis")
     agglomeration = Option(False, doc="Whether the bed has a size distribution, which alkali makes grow")

@@ -74,6 +74,11 @@ class Flowsheet(Plant):
         plant._running = False
         return plant
 
+    def adjust(self, name: str, value: float) -> None:
+        """Change a parameter for the rest of this run. The next reset restores it."""
+        (position,), _ = self.known_positions([name])
+        self.simulator.k[position] = to_si(checked_value(self._constants[name], value), self._parameters[name].unit)
+
     def with_outputs(self, names: Sequence[str]) -> Self:
         """A copy that also reports these inner variables, such as `riser.cell[0].T`. A `*` matches any text."""
         plant, matched = self.copy(), []

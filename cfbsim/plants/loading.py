@@ -1,7 +1,6 @@
 """From a name or a file to a plant."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -10,8 +9,9 @@ from cfbsim.control.merging import merged
 from cfbsim.equations import Component
 from cfbsim.equations.collect import faults_located
 from cfbsim.equations.flatten import flatten
-from cfbsim.errors import InputError, unknown_name
+from cfbsim.errors import InputError, blaming, unknown_name
 from cfbsim.plants.flowsheet import Flowsheet
+from cfbsim.plants.listed import listed_flowsheet
 from cfbsim.plants.plant_file import VALUE_TABLES
 from cfbsim.plants.recipe import Recipe, find_recipe
 from cfbsim.signals.files import PathLike
@@ -34,7 +34,12 @@ def load_plant(
     `settings` holds values by name: an input's nominal value, a parameter, an option such as `riser.cells`, or a
     target for an output, which the manipulated inputs that were not given are then moved to reach.
     """
-    recipe = find_recipe(source)
+    return build_plant(find_recipe(source), settings, solver, tolerance)
+
+
+def build_plant(
+    recipe: Recipe, settings: Mapping[str, Any] | None = None, solver: str = "auto", tolerance: float | None = None
+) -> Plant:
     layers = [*recipe.layers, ("", {"settings": dict(settings or {})})]
     if recipe.code is None or isinstance(recipe.code, type):
         plant: Plant = _flowsheet(recipe, layers, solver, tolerance)
@@ -43,14 +48,6 @@ def load_plant(
     for _, contents in layers:
         plant.control = merged(plant.control, contents.get("control", {}))
     return plant
-
-
-@contextmanager
-def _blaming(source: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise (InputError(f"{source}: {error}") if source and source not in str(error) else error) from None
 
 
 def _values(contents: Mapping[str, Any]) -> Iterator[tuple[str, str, Any]]:
@@ -64,7 +61,7 @@ def _model(recipe: Recipe, layers: _Layers) -> Plant:
     for source, contents in layers:
         if extra := contents.keys() & {"fuel", "targets", "design_point", "components", "connections", "outputs"}:
             raise InputError(f"{source}: {recipe.base} is no flowsheet, so {min(extra)} does not apply to it.")
-        with _blaming(source):
+        with blaming(source):
             for _, name, value in _values(contents):
                 plant = _with_value(plant, name, value, [])
     return plant
@@ -80,17 +77,16 @@ def _with_value(plant: P, name: str, value: Any, also_known: list[str]) -> P:
 
 
 def _flowsheet(recipe: Recipe, layers: _Layers, solver: str, tolerance: float | None) -> Flowsheet:
-    from cfbsim.plants.listed import listed_flowsheet
-
-    code = listed_flowsheet(recipe.code, layers)
-    options = _options(code, layers)
-    with _blaming(next((source for source, contents in reversed(layers) if source), "")):
+    files = [source for source, contents in layers if source and not contents.get("built_in")]
+    with blaming(files[-1] if files else ""):
+        code = listed_flowsheet(recipe.code, [contents for _, contents in layers])
+        options = _options(code, layers)
         program = _program(code, tuple(sorted(options.items())))
     plant = Flowsheet(program, recipe.name, solver=solver, tolerance=tolerance)
     plant.component, plant.design_point = code, code.design_point
     targets: dict[str, float] = {}
     for source, contents in layers:
-        with _blaming(source):
+        with blaming(source):
             if "design_point" in contents:
                 plant.design_point = _design_point(plant, contents["design_point"])
             for table, name, value in _values(contents):
@@ -144,7 +140,7 @@ def _options(code: type[Component], layers: _Layers) -> dict[str, Any]:
         given |= {name: value for _, name, value in _values(contents)}
     if not given:
         return {}
-    with _blaming(next((source for source, _ in reversed(layers) if source), "")), faults_located():
+    with faults_located():
         root = code()
         root.attach("", given)
         names = {part.full_name(name) for part in root.walk() for name in part.options}

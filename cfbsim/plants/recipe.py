@@ -1,6 +1,8 @@
 """What a PLANT argument stands for: code or a saved model, and the plant files laid over it."""
 
+import inspect
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,7 +27,7 @@ class Recipe:
 
 def find_recipe(source: PathLike | type[Component]) -> Recipe:
     if isinstance(source, type):
-        return Recipe(source.__name__, f"{source.__module__}.py:{source.__name__}", source)
+        return Recipe(source.__name__, f"{_file_of(source)}:{source.__name__}", source)
     text = os.fspath(source)
     code, _, file = text.rpartition("+")
     if names_code(code) and file.lower().endswith(".toml"):
@@ -34,6 +36,21 @@ def find_recipe(source: PathLike | type[Component]) -> Recipe:
         flowsheet = load_class(text)
         return Recipe(flowsheet.__name__, text, flowsheet)
     return _from_data(text, Path(), 0)
+
+
+def _file_of(flowsheet: type) -> str:
+    try:
+        return inspect.getfile(flowsheet)
+    except (OSError, TypeError):  # it was typed at a prompt
+        return f"{flowsheet.__module__}.py"
+
+
+def described_recipe(description: Mapping[str, Any], name: str) -> Recipe:
+    """From a flowsheet's own `description`. Any code that it names was named by the user before."""
+    recipe = find_recipe(description["base"]) if description["base"] else Recipe(name, "", None)
+    recipe.name = name
+    recipe.layers.append((name, {key: value for key, value in description.items() if value and key != "base"}))
+    return recipe
 
 
 def _from_data(text: str, folder: Path, depth: int) -> Recipe:

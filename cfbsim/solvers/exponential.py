@@ -28,9 +28,10 @@ class Exponential:
     """
 
     def __init__(self, run: "Simulator") -> None:
-        self._run, self._size = run, len(run.v)
+        # Sensitivities take the same steps, as further columns of the state, and have no say in their length.
+        self._run, self._copies, self._size = run, run.dae.copies, len(run.v) // run.dae.copies
         self._propagator: Propagator | None = None
-        self._weights, self._anchor, self._caution = np.ones(self._size), run.v.copy(), 1.0
+        self._weights, self._anchor, self._caution = np.zeros(len(run.v)), run.v.copy(), 1.0
         self._settles = np.array([not slot.held for slot in run.dae.states])
         self._first_halvings: dict[float, int] = {}
         self._intervals = self._extra_steps = self._steps = 0
@@ -40,35 +41,36 @@ class Exponential:
         return vars(self) | {"_buffers": ()}  # these point into the run's arrays
 
     def _bind(self) -> None:
-        run, size = self._run, self._size
-        rates, point, function = np.zeros(4 * size), np.zeros(size), run.program.native.function("rates")
+        run, size, function = self._run, len(self._run.v), self._run.program.native.function("rates")
+        rates, point, change = np.zeros(4 * size), np.zeros(size), np.zeros(size)
         points, results = (run.v, point, point, point), np.split(rates, 4)
         calls = [Bound(function, at, run.k, results=[into]) for at, into in zip(points, results, strict=True)]
-        known = [rates[: count * size] for count in (1, 2, 3, 4)]
-        self._buffers = point, np.zeros(size), *known, *(call.run for call in calls), calls
+        shape = (-1, self._copies) if self._copies > 1 else (-1,)
+        shaped = [part.reshape(shape) for part in (point, change, *(rates[: count * size] for count in (1, 2, 3, 4)))]
+        self._buffers = point, change, *shaped, *(call.run for call in calls), calls
 
     def _renew(self) -> None:
-        run = self._run
-        jacobian = run.program.rate_slopes(run.v, run.k, range(self._size))
-        sizes = np.maximum(run.scales, SCALE_GROWTH * abs(run.v))
+        run, own = self._run, slice(None, None, self._copies)
+        jacobian = run.program.rate_slopes(run.v, run.k, range(len(run.v))[own])[own]
+        sizes = np.maximum(run.scales, SCALE_GROWTH * abs(run.v))[own]
         self._propagator = Propagator(np.nan_to_num(jacobian, nan=0, posinf=0, neginf=0), sizes)
-        self._weights, self._anchor, self._caution, self._extra_steps = 1 / sizes, run.v.copy(), 1.0, 0
+        self._weights[own], self._anchor, self._caution, self._extra_steps = 1 / sizes, run.v.copy(), 1.0, 0
 
     def _attempt(self, stages: list[Array]) -> float:
         """Leaves the new state in the first buffer, and returns its error."""
-        point, change, one, two, three, four, first, second, third, last, _ = self._buffers
+        point, change, to_point, to_change, one, two, three, four, first, second, third, last, _ = self._buffers
         v = self._run.v
         first()
-        stages[0].dot(one, point)
+        stages[0].dot(one, to_point)
         point += v
         second()
-        stages[1].dot(two, point)
+        stages[1].dot(two, to_point)
         point += v
         third()
-        stages[2].dot(three, point)
+        stages[2].dot(three, to_point)
         point += v
         last()
-        stages[3].dot(four, change)
+        stages[3].dot(four, to_change)
         point += change
         change *= self._weights
         return max(change.item(change.argmax()), -change.item(change.argmin()))  # either finds a NaN

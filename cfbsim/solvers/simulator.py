@@ -63,7 +63,10 @@ class Simulator:
 
     def settle(self, near: Array | None = None) -> None:
         """Start a run from rest."""
-        self.v[:], self.k[:] = steady_state(self.program, self.k, near)
+        self.start(*steady_state(self.program, self.k, near))
+
+    def start(self, v: Array, k: Array) -> None:
+        self.v[:], self.k[:] = v, k
         self.time, self.events, self._broken, self._next_h = 0.0, [], [], math.inf
         self._first, self._periods = evaluate(self.dae.clocks, self.k)
         for title, period in zip(self.dae.update_titles, self._periods, strict=True):
@@ -71,7 +74,8 @@ class Simulator:
                 raise InputError(f"{title}: the period is {period:g} s. It must be at least {SHORTEST_PERIOD:g} s.")
         self._ticks = np.zeros_like(self._first)
         self._next_tick = float(self._first.min(initial=math.inf))
-        suited = self.solver in ("auto", "compiled") and not self.dae.algebraic and 0 < len(self.v) <= MOST_STATES
+        size = len(self.v) // self.dae.copies
+        suited = self.solver in ("auto", "compiled") and not self.dae.algebraic and 0 < size <= MOST_STATES
         self._exponential = Exponential(self) if suited else None
         self.observe()
 
@@ -100,7 +104,7 @@ class Simulator:
         if self._exponential and self._exponential.advance(end, self.tolerance or TOLERANCE):
             return
         self._solve_algebraic()
-        if self.solver == "idas" and self.dae.states:
+        if (self.solver == "idas" or self.dae.copies > 1) and self.dae.states:
             if not self._reference_step(end, self.tolerance):
                 raise self._failure()
         elif not self._rosenbrock_steps(end) and (self.solver == "rosenbrock" or not self._reference_step(end, 1e-7)):
