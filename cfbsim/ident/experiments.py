@@ -70,6 +70,15 @@ class Experiments:
     def with_records(self, records: Iterable[Record]) -> "Experiments":
         return replace(self, records=tuple(records))
 
+    def only(self, output: int) -> "Experiments":
+        """With one of the outputs."""
+        records = (replace(record, y=record.y[:, output : output + 1]) for record in self.records)
+        return replace(self.with_records(records), outputs=(self.outputs[output],))
+
+    def stacked(self, side: str) -> Array:
+        """All records' "u" or "y", end to end."""
+        return np.vstack([getattr(record, side) for record in self.records])
+
     def sample(self, limit: int) -> "Experiments":
         """At most about `limit` samples, for work that would not gain from more: the first of the longest records."""
         kept = sorted(self.records, key=len, reverse=True)[:MAX_SAMPLED_RECORDS]

@@ -53,13 +53,13 @@ def typical_length(data: Experiments) -> int:
     return int(lengths[np.searchsorted(np.cumsum(lengths), data.samples / 2)])
 
 
-def thinned(data: Experiments) -> Experiments:
+def thinned(data: Experiments, limit: int = SEARCH_SAMPLES) -> Experiments:
     """Enough of the data to choose orders on, from all over it."""
-    if data.samples <= SEARCH_SAMPLES:
+    if data.samples <= limit:
         return data
-    length = SEARCH_SAMPLES // 6
+    length = limit // 6
     pieces = [r.rows(start, start + length) for r in data.records for start in range(0, len(r), length)]
-    groups = np.array_split(np.arange(len(pieces)), max(round(len(pieces) * SEARCH_SAMPLES / data.samples), 1))
+    groups = np.array_split(np.arange(len(pieces)), max(round(len(pieces) * limit / data.samples), 1))
     movement = np.array([len(piece) * piece.u.var(axis=0).sum() for piece in pieces])
     return data.with_records(pieces[group[np.argmax(movement[group])]] for group in groups)
 
@@ -68,9 +68,3 @@ def fold_labels(records: Sequence[Record], skip: int) -> list[NDArray[np.intp]]:
     """The fold of each record's rows from `skip` on. Blocks are dealt out in turn, so each fold sees every period."""
     ends = np.cumsum([len(record) - skip for record in records])
     return np.split(np.arange(ends[-1]) * BLOCKS // ends[-1] % FOLDS, ends[:-1])
-
-
-def whole_number(value: object, name: str, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= value <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value}.")
-    return int(value)

@@ -41,6 +41,10 @@ METHODS = {
     "oe": Method("cfbsim.ident.polynomial_methods:fit_oe", open_loop=True),
     "two-stage": Method("cfbsim.ident.two_stage:fit_two_stage"),
     "process": Method("cfbsim.ident.process.method:fit_process"),
+    "hw": Method("cfbsim.ident.hammerstein_wiener:fit_hw", open_loop=True),
+    "nnarx": Method("cfbsim.ident.nnarx:fit_nnarx", open_loop=True),
+    "forest": Method("cfbsim.ident.forest:fit_forest", open_loop=True),
+    "auto": Method("cfbsim.ident.auto:fit_auto"),
 }
 PLAIN_OPTIONS: dict[Any, tuple[type, str]] = {
     bool: (bool, "true or false"),
@@ -49,9 +53,10 @@ PLAIN_OPTIONS: dict[Any, tuple[type, str]] = {
 }
 
 
-def check_order(order: int | None, most: int) -> None:
-    if order is not None and (isinstance(order, bool) or not isinstance(order, Integral) or not 1 <= order <= most):
-        raise InputError(f"the order must be a whole number from 1 to {most}, not {order!r}.")
+def whole_number(value: Any, name: str, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
+    return int(value)
 
 
 def find_method(name: str, options: Mapping[str, Any]) -> Method:

@@ -5,7 +5,7 @@ from functools import partial
 
 from cfbsim.errors import InputError
 from cfbsim.ident.experiments import Experiments, Split
-from cfbsim.ident.methods import Fit, check_order
+from cfbsim.ident.methods import Fit, whole_number
 from cfbsim.ident.modal import Modes, SimulationError
 from cfbsim.ident.scoring import choose_start, free_run_error, free_run_fit, simplest_good
 from cfbsim.ident.subspace import Subspace, kalman_gain
@@ -83,7 +83,7 @@ def search(
     block_rows: int | None = None,
 ) -> list[Candidate]:
     """The best candidate of each order."""
-    check_order(order, MAX_ORDER)
+    order = None if order is None else whole_number(order, "order", 1, MAX_ORDER)
     estimator, judge = Estimator(data.train, stable), data.held_out.scored_part(SEARCH_SAMPLES)
     horizons, p = _horizons(data.train, order, block_rows), len(data.train.outputs)
     most = min(max(horizons) * p, max(data.train.samples * p // (8 * (len(data.train.inputs) + p)), 2))

@@ -10,8 +10,8 @@ import numpy as np
 from cfbsim.errors import InputError
 from cfbsim.ident.arx import NOISE_FLOOR, Arx, Regression, cross_validate
 from cfbsim.ident.experiments import Experiments, Split
-from cfbsim.ident.folds import FOLDS, thinned, typical_length, usable, whole_number
-from cfbsim.ident.methods import Fit
+from cfbsim.ident.folds import FOLDS, thinned, typical_length, usable
+from cfbsim.ident.methods import Fit, whole_number
 from cfbsim.ident.order_search import PATIENCE, WORTHWHILE, Candidate, OrderSearch, as_series
 from cfbsim.ident.prediction_error import Equation, Orders, as_model, minimize
 from cfbsim.models.polynomial import Polynomial
@@ -40,7 +40,7 @@ def fit_arx(
     weights: Weights = None,
 ) -> Fit:
     """A y = B u + e. With `coupled`, each output also depends on the past of the others."""
-    problem = _Problem(data.train, "arx", order, {"na": na, "nb": nb, "nc": 0, "nf": 0}, delay, max_delay, weights)
+    problem = Problem(data.train, "arx", order, {"na": na, "nb": nb, "nc": 0, "nf": 0}, delay, max_delay, weights)
     if coupled is False or na == 0 or (coupled is None and len(data.train.outputs) == 1):
         return problem.separate()[0]
     if coupled:
@@ -63,7 +63,7 @@ def fit_armax(
 ) -> Fit:
     """A y = B u + C e, for each output."""
     given = {"na": na, "nb": nb, "nc": nc, "nf": 0}
-    return _Problem(data.train, "armax", order, given, delay, max_delay, weights).separate()[0]
+    return Problem(data.train, "armax", order, given, delay, max_delay, weights).separate()[0]
 
 
 def fit_oe(
@@ -79,11 +79,11 @@ def fit_oe(
 ) -> Fit:
     """y = the sum over the inputs of B / F u, plus e, for each output."""
     given = {"na": 0, "nb": nb, "nc": 0, "nf": nf}
-    return _Problem(data.train, "oe", order, given, delay, max_delay, weights).separate()[0]
+    return Problem(data.train, "oe", order, given, delay, max_delay, weights).separate()[0]
 
 
 @dataclass
-class _Problem:
+class Problem:
     """What the user has fixed, and the search for the rest. In `given`, None leaves an order free."""
 
     data: Experiments
@@ -138,10 +138,17 @@ class _Problem:
         filled: dict[str, Any] = {"na": free, "nb": (free,) * len(delays), "nc": free, "nf": (free,) * len(delays)}
         return Orders(delays=delays, **filled | {name: n for name, n in self.given.items() if n is not None})
 
+    def equation(self, output: int, free: int) -> Equation:
+        """One output's equation, with `free` for each order that is not given."""
+        return self._search(output).fitted(self.orders(free, tuple(self.delays[output])))
+
+    def _search(self, output: int) -> OrderSearch:
+        return OrderSearch(*self.sample, output, self.skip, self.long, self.allowed)
+
     def separate(self) -> tuple[Fit, float]:
         """An equation for each output, and their mean logarithmic error."""
         found = [
-            OrderSearch(*self.sample, i, self.skip, self.long, self.allowed).best(self.orders, self.highest, delays)
+            self._search(i).best(self.orders, self.highest, delays)
             for i, delays in enumerate(progress(self.delays, f"Fitting {self.family} to each output"))
         ]
         refit = partial(_polished, [candidate.equation for candidate in found], self.weights)

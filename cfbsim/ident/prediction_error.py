@@ -107,20 +107,20 @@ class Equation:
     def errors(self, series: Series, derivatives: bool = False) -> Array:
         """Row 0 holds the one-step prediction errors. Any others hold the prediction's derivative by a coefficient."""
         orders, c, fs = self.orders, self.c, self.f
-        filtered = [_from_rest(1.0, f, u) for f, u in zip(fs, series.u, strict=True)]
-        shares = [_from_rest(b, np.ones(1), u) for b, u in zip(self.b, filtered, strict=True)]
-        unexplained = _from_rest(self.a, np.ones(1), series.y) - sum(shares) - self.theta[-1]
+        filtered = [from_rest(1.0, f, u) for f, u in zip(fs, series.u, strict=True)]
+        shares = [from_rest(b, np.ones(1), u) for b, u in zip(self.b, filtered, strict=True)]
+        unexplained = from_rest(self.a, np.ones(1), series.y) - sum(shares) - self.theta[-1]
         unexplained[: series.skip] = 0.0
         error = lfilter(np.ones(1), c, unexplained) if orders.nc else unexplained
         lagged = [(error, 0, 1)]
         if derivatives:
-            lagged += [(-_from_rest(1.0, c, series.y), 1, orders.na)]
-            lagged += [(_from_rest(1.0, c, u), *at) for u, *at in zip(filtered, orders.delays, orders.nb, strict=True)]
-            lagged += [(_from_rest(1.0, c, error), 1, orders.nc)]
-            lagged += [(-_from_rest(1.0, f, share), 1, len(f) - 1) for f, share in zip(fs, shares, strict=True)]
+            lagged += [(-from_rest(1.0, c, series.y), 1, orders.na)]
+            lagged += [(from_rest(1.0, c, u), *at) for u, *at in zip(filtered, orders.delays, orders.nb, strict=True)]
+            lagged += [(from_rest(1.0, c, error), 1, orders.nc)]
+            lagged += [(-from_rest(1.0, f, share), 1, len(f) - 1) for f, share in zip(fs, shares, strict=True)]
             lagged += [(np.full(len(error), 1 / c.sum()), 0, 1)]
         rows = np.array(
-            [_delayed(x, lag)[series.skip :] for x, first, count in lagged for lag in range(first, first + count)]
+            [delayed(x, lag)[series.skip :] for x, first, count in lagged for lag in range(first, first + count)]
         )
         if not orders.linear:
             transients = self._transients(rows.shape[1])
@@ -159,7 +159,7 @@ class Equation:
         return total
 
 
-def _from_rest(numerator: Array | float, denominator: Array, x: Array) -> Array:
+def from_rest(numerator: Array | float, denominator: Array, x: Array) -> Array:
     """`x` through a filter that has seen its first value for ever."""
     if len(denominator) > 1:
         moved = lfilter(np.atleast_1d(numerator), denominator, x - x[0])
@@ -170,7 +170,7 @@ def _from_rest(numerator: Array | float, denominator: Array, x: Array) -> Array:
     return moved + x[0] * np.sum(numerator) / denominator.sum()
 
 
-def _delayed(x: Array, lag: int) -> Array:
+def delayed(x: Array, lag: int) -> Array:
     return np.concatenate([np.full(lag, x[0]), x])[: len(x)]
 
 
@@ -249,12 +249,12 @@ def better_delays(equation: Equation, data: Sequence[Series], allowed: Sequence[
 def as_model(fitted: Sequence[Equation], variances: Sequence[float], data: Experiments) -> Polynomial:
     """An equation for each output, with the variance of its errors, as one model in the signals' units."""
     p = len(fitted)
-    A = _by_lag([equation.a for equation in fitted])[:, :, None] * np.eye(p)
-    B, F = (_by_lag([x for e in fitted for x in getattr(e, name)]).reshape(-1, p, len(data.inputs)) for name in "bf")
+    A = by_lag([equation.a for equation in fitted])[:, :, None] * np.eye(p)
+    B, F = (by_lag([x for e in fitted for x in getattr(e, name)]).reshape(-1, p, len(data.inputs)) for name in "bf")
     arx = Arx(A, B, np.array([equation.theta[-1] for equation in fitted]), np.diag(variances))
-    return arx.model(data, _by_lag([equation.c for equation in fitted]), F)
+    return arx.model(data, by_lag([equation.c for equation in fitted]), F)
 
 
-def _by_lag(polynomials: Sequence[Array]) -> Array:
+def by_lag(polynomials: Sequence[Array]) -> Array:
     longest = max(map(len, polynomials))
     return np.column_stack([np.pad(each, (0, longest - len(each))) for each in polynomials])

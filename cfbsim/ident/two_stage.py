@@ -16,9 +16,9 @@ from scipy.linalg import block_diag
 from cfbsim.errors import ComputationError, InputError, warn
 from cfbsim.ident.arx import MAX_REGRESSORS, Arx, Regression, cross_validate
 from cfbsim.ident.experiments import Experiments, Record, Split
-from cfbsim.ident.folds import thinned, typical_length, usable, whole_number
+from cfbsim.ident.folds import thinned, typical_length, usable
 from cfbsim.ident.instrumental import SPARE_LAGS, refine_output
-from cfbsim.ident.methods import Fit
+from cfbsim.ident.methods import Fit, whole_number
 from cfbsim.ident.prediction_error import as_model
 from cfbsim.ident.realization import Channel, join_channels, reduce_model
 from cfbsim.ident.static_gains import gain_matrix
@@ -231,8 +231,8 @@ def _channel_listing(plant: LinearModel, channels: list[list[Channel]], held: Ar
 
 def _shares(data: Experiments, cleaned: Experiments, disturbances: Array) -> Listing:
     """Standard deviations of u - S r and of y - G u, as shares of those of u and y."""
-    u, y = (np.vstack([getattr(record, side) for record in data.records]) for side in "uy")
-    fed_back = u - np.vstack([record.u for record in cleaned.records])
+    u, y = data.stacked("u"), data.stacked("y")
+    fed_back = u - cleaned.stacked("u")
     shares = np.concatenate([fed_back.std(axis=0) / u.std(axis=0), disturbances.std(axis=0) / y.std(axis=0)])
     sides = ["input"] * len(data.inputs) + ["output"] * len(data.outputs)
     signals = zip(data.inputs + data.outputs, sides, shares.tolist(), strict=True)

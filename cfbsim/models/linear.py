@@ -52,9 +52,7 @@ class LinearModel(Model):
         inputs, outputs = ([n.replace(".", "_") for n in names] for names in (self.input_names, self.output_names))
         return control.ss(form.A, form.B, form.C, form.D, self.dt, inputs=inputs, outputs=outputs)
 
-    def k_step(self, u: Array, y: Array, k: int = 1) -> Array:
-        if k < 1:
-            raise InputError(f"k must be at least 1, not {k}.")
+    def _ahead(self, u: Array, y: Array, k: int) -> Array:
         form, free = self._form, self.free_run(u)
         if form.K is None:
             return free

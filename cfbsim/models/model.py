@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cfbsim.models.validation import Validation
 
 MAX_SAMPLES_PER_STEP = 1_000_000
+MAX_HORIZON = 10_000
 
 
 class Model(Plant):
@@ -101,6 +102,11 @@ class Model(Plant):
 
         A model with no description of the disturbances cannot use `y`, and gives its free run.
         """
+        if not 1 <= k <= MAX_HORIZON:
+            raise InputError(f"the horizon must be from 1 to {MAX_HORIZON:,} samples, not {k}.")
+        return self._ahead(u, y, k)
+
+    def _ahead(self, u: Array, y: Array, k: int) -> Array:
         return self.free_run(u)
 
     def step_response(self, samples: int) -> Array:

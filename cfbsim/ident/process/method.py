@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from cfbsim.errors import InputError, unknown_name, warn
 from cfbsim.ident.experiments import Experiments, Split
-from cfbsim.ident.methods import Fit
+from cfbsim.ident.methods import Fit, whole_number
 from cfbsim.ident.process.fitting import Limits
 from cfbsim.ident.process.output import OutputSearch, Settings
 from cfbsim.ident.process.start import usual_inputs_before
@@ -47,7 +46,7 @@ def fit_process(
         raise InputError(f"the process method takes up to {MAX_INPUTS} inputs, not {len(train.inputs)}. Name fewer.")
     if search not in SEARCHES:
         raise unknown_name("search", str(search), SEARCHES)
-    if train.samples < FEWEST_ROWS_PER_FOLD * _whole(folds, "folds", 2, 50):
+    if train.samples < FEWEST_ROWS_PER_FOLD * whole_number(folds, "folds", 2, 50):
         raise InputError(
             f"too few samples: {train.samples} to train on, for {folds} folds. Use more data or fewer folds."
         )
@@ -57,12 +56,16 @@ def fit_process(
     settings = Settings(
         setpoint=first[0] if first else None,
         main=(*first, *(_input_number(train, name) for name in names)),
-        max_poles=MAX_POLES if order is None else _whole(order, "order, the most poles of a channel,", 0, MAX_POLES),
+        max_poles=MAX_POLES
+        if order is None
+        else whole_number(order, "order, the most poles of a channel,", 0, MAX_POLES),
         limits=_limits(train, max_time_constant, max_delay),
-        iterations=usual_iterations if iterations is None else _whole(iterations, "iterations", 1, MAX_ITERATIONS),
+        iterations=usual_iterations
+        if iterations is None
+        else whole_number(iterations, "iterations", 1, MAX_ITERATIONS),
         folds=folds,
         bayesian=search == "bayesian",
-        decimation=None if decimation is None else _whole(decimation, "decimation", 1, thinnest),
+        decimation=None if decimation is None else whole_number(decimation, "decimation", 1, thinnest),
         seed=seed,
     )
     outputs = range(len(train.outputs))
@@ -76,12 +79,6 @@ def fit_process(
         notes=[_note(found, final) for found in searches],
         listings=[_transfer_functions(final, searches, data.whole), _search_results(searches)],
     )
-
-
-def _whole(value: Any, name: str, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= value <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
-    return int(value)
 
 
 def _input_number(data: Experiments, name: str) -> int:
