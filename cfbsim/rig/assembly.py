@@ -35,14 +35,25 @@ def plant_and_loops(plant: Plant, control: Control, settings: RigSettings) -> tu
         return plant, PID(plant, [])
     try:
         design = Design(plant)
-        if not isinstance(design.check(settings.controller)[0], PIDKind):
-            raise InputError(f"The built-in loops must be PID loops. Run '{settings.controller}' with `cfbsim plc`.")
-        return plant, cast(PID, design.controller(settings.controller))
+        name = settings.controller or usual_loops(design)
+        if not _is_pid(design, name):
+            raise InputError(f"The built-in loops must be PID loops. Run '{name}' with `cfbsim plc`.")
+        return plant, cast(PID, design.controller(name))
     except ComputationError as error:
         warn(f"No built-in loops could be designed, so every input starts in manual: {error}")
         return plant, PID(plant, [])
     except InputError as error:
         raise InputError(f"{error} (--controller none starts the rig without built-in loops.)") from None
+
+
+def usual_loops(design: Design) -> str:
+    """The name of the PID loops that the control settings define first, or else of those that are designed."""
+    names = [*design.names, *design.settings.controllers]
+    return next((name for name in names if name in design.settings.controllers and _is_pid(design, name)), "pi")
+
+
+def _is_pid(design: Design, name: str) -> bool:
+    return isinstance(design.check(name)[0], PIDKind)
 
 
 def make_sensors(plant: Plant, settings: RigSettings) -> Instruments:

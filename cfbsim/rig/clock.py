@@ -71,7 +71,7 @@ class Clock(threading.Thread):
                 self._advance(min(cycle * rig.speed, self._time_left), give_up_at=started + cycle)
             now = time.monotonic()
             with rig.lock:
-                rig.timing.add(max(started - due, 0.0))
+                rig.timing.add(max(now - due, 0.0))
                 due += cycle
                 if now > due:
                     # Catching up would rush the plant past a controller that keeps real time, so the time is dropped.

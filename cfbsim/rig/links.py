@@ -164,10 +164,7 @@ class OpcUaLink:
             pass
 
 
-@contextmanager
-def connect(
-    address: str, user: str | None = None, password: str | None = None, trust: PathLike | None = None
-) -> Iterator[Link]:
+def check_address(address: str, user: str | None) -> None:
     try:
         where = urlsplit(address)
         valid = where.scheme in ("modbus", "opc.tcp") and where.hostname and where.port != 0
@@ -177,12 +174,19 @@ def connect(
         raise InputError(f"{address}: write the address like modbus://127.0.0.1:5020 or opc.tcp://127.0.0.1:4840.")
     if user and where.scheme == "modbus":
         raise InputError("Modbus has no users. Leave --user out, or connect over opc.tcp.")
+
+
+@contextmanager
+def connect(
+    address: str, user: str | None = None, password: str | None = None, trust: PathLike | None = None
+) -> Iterator[Link]:
+    check_address(address, user)
     credentials, deadline = credentials_for(user, password), time.monotonic() + PATIENCE
     quiet_libraries()
     while True:
         with ExitStack() as opened:
             try:
-                is_modbus = where.scheme == "modbus"
+                is_modbus = urlsplit(address).scheme == "modbus"
                 link: Link = (
                     ModbusLink(address, opened) if is_modbus else OpcUaLink(address, opened, credentials, trust)
                 )

@@ -54,7 +54,7 @@ class RigSettings(Settings):
     dt: Seconds | None = Field(None, ge=0.001)
     duration: Seconds | None = Field(None, gt=0)
     seed: int = Field(0, ge=0)
-    controller: str = "pi"  # the built-in loops, or "none"
+    controller: str | None = None  # the built-in loops, or "none"; by default the plant's usual ones
     watchdog: Seconds = 5.0
     transfer: Seconds = 60.0
     events: list[Event] = Field(default_factory=list, max_length=100_000)

@@ -126,3 +126,18 @@ def program(name):
 def node_modules():
     folder = Path(os.environ.get("CFBSIM_PEERS") or Path.home() / ".cache" / "cfbsim-peers") / "node_modules"
     return folder if (folder / "node-opcua-client").is_dir() else missing("node-opcua")
+
+
+def chromium(width=1500, height=1000):
+    """A headless browser that can reach nothing but loopback."""
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = program("chromium")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    switches = ["headless=new", "disable-gpu", "disable-dev-shm-usage", f"window-size={width},{height}"]
+    switches += ["disable-background-networking", "disable-component-update", "no-proxy-server"]
+    switches += ["host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", *["no-sandbox"] * (os.geteuid() == 0)]
+    for switch in switches:
+        options.add_argument(f"--{switch}")
+    return webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver")))

@@ -67,7 +67,7 @@ def test_on_the_wall_clock_the_plc_obeys_the_faceplates_and_notices_the_end():
         except ComputationError as error:
             errors.append(str(error))
 
-    with served(speed=40, cycle="20ms", controller="pi", watchdog=0) as running:
+    with served(speed=40, cycle="20ms", watchdog=0) as running:
         thread = threading.Thread(target=run, args=[running.addresses["modbus"]], daemon=True)
         thread.start()
         wait_until(lambda: running.read()["Inputs.fuel.Mode"] == Mode.EXTERNAL)

@@ -14,7 +14,10 @@ def plc(
     connect: Annotated[
         str, typer.Option(metavar="ADDRESS", help="The rig, as modbus://HOST:PORT or opc.tcp://HOST:PORT.")
     ] = "modbus://127.0.0.1:5020",
-    controller: Annotated[str, typer.Option(metavar="NAME", help="pi, mpc, ffmpc or one in the control file.")] = "pi",
+    controller: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="pi, mpc, ffmpc or one in the control file. Default: the PID loops."),
+    ] = None,
     control: Annotated[Path | None, typer.Option(metavar="FILE", help="Roles, limits and controllers.")] = None,
     model: Annotated[Path | None, typer.Option(metavar="FILE", help="The MPC's model. Default: identify one.")] = None,
     settings: SetOption = None,
@@ -26,10 +29,13 @@ def plc(
     seed: SeedOption = 0,
 ) -> None:
     """Control a running rig through the wire. PLANT serves only to design the controller."""
-    from cfbsim.rig import run_plc
-    from cfbsim.studies import make_controller
+    from cfbsim.rig import load, run_plc
+    from cfbsim.studies import Design
 
-    designed = make_controller(open_plant(plant, settings), controller, control, model=model, seed=seed)
+    load("links").check_address(connect, user)  # before the design, which can take minutes
+    design = Design(open_plant(plant, settings), control, model=model, seed=seed)
+    controller = controller or load("assembly").usual_loops(design)
+    designed = design.controller(controller)
     moved = ", ".join(designed.inputs[index].name for index in designed.moves)
     say(f"'{controller}' takes over {moved} at {connect}. Ctrl-C stops it.")
     try:

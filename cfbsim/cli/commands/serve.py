@@ -26,7 +26,7 @@ def serve(
     http_port: Annotated[int | None, _option("P", "Of the operator page. [8080]")] = None,
     rig: Annotated[Path | None, _option("FILE", "Actuators, instruments, safe states and any option below.")] = None,
     control: Annotated[Path | None, _option("FILE", "Roles, limits, set points and loops.")] = None,
-    controller: Annotated[str | None, _option("NAME", "The built-in PID loops, or none. [pi]")] = None,
+    controller: Annotated[str | None, _option("NAME", "The built-in PID loops, or none. [the plant's]")] = None,
     settings: SetOption = None,
     event: Annotated[
         list[str] | None, _option("TAG=VALUE@TIME", "A timed write, such as Outputs.O2.BrokenWire=1@30min. Repeatable.")

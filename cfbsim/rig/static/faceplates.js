@@ -19,27 +19,32 @@ function modes(input, hasLoop) {
   return html("div", { class: "modes", title }, ...buttons.filter((_, mode) => hasLoop || mode !== BUILT_IN));
 }
 
-function faceplate(input, output) {
-  const [reading, level, target, opening] = [html("output"), html("b"), html("i"), html("b")];
-  const band = () => html("small", {}, output.band.map((edge) => formatted(output, edge)).join(" to "));
+function loopControls(input, opening) {
   const tuning = [["Kp", "P gain"], ["Ti", "I [s]"], ["Td", "D [s]"]].map(
     ([name, text]) => html("label", {}, text, field(`${input.path}.${name}`)));
+  return [
+    row("OP", valueField(input, "Manual"), input), html("div", { class: "bar op" }, opening),
+    modes(input, true), html("div", { class: "tuning" }, ...tuning),
+  ];
+}
+
+/** With no `input`, it only offers the set point to an external controller. */
+function faceplate(input, output) {
+  const [reading, level, target, opening] = [html("output"), html("b"), html("i"), html("b")];
+  const band = () => html("small", {}, output.band.map((edge) => formatted(output, edge)).join("–"));
   const plate = html("div", {},
-    html("h3", { title: output.doc }, output.name, html("small", { title: input.doc }, `held by ${input.name}`)),
+    html("h3", { title: output.doc }, output.name, html("small", {}, input ? `held by ${input.name}` : "no built-in loop")),
     row("PV", reading, output),
     html("div", { class: "bar" }, level, target),
-    output.band ? row("In", band(), output) : row("SP", valueField(output, "Setpoint"), output),
-    row("OP", valueField(input, "Manual"), input),
-    html("div", { class: "bar op" }, opening),
-    modes(input, true),
-    html("div", { class: "tuning" }, ...tuning));
+    output.band ? row("Band", band(), output) : row("SP", valueField(output, "Setpoint"), output),
+    ...input ? loopControls(input, opening) : []);
   byId("faceplates").append(plate);
   return ({ tags, alarms }) => {
-    plate.className = `faceplate ${worstAlarm(alarms, output.name) || worstAlarm(alarms, input.name)}`;
-    reading.textContent = readingText(output, tags);
+    plate.className = `faceplate ${worstAlarm(alarms, output.name) || worstAlarm(alarms, (input ?? output).name)}`;
+    Object.assign(reading, { textContent: readingText(output, tags), className: hasFailed(output, tags) ? "bad" : "" });
     level.style.width = hasFailed(output, tags) ? 0 : share(output, tags[output.tag]);
     target.style.left = share(output, tags[`${output.path}.Setpoint`]);
-    opening.style.width = share(input, tags[input.tag]);
+    if (input) opening.style.width = share(input, tags[input.tag]);
   };
 }
 
@@ -54,6 +59,10 @@ export function faceplates(layout) {
     const output = layout.signals.get(layout.loops.get(input.name));
     if (output) updates.push(faceplate(input, output));
     else byId("stations").append(station(input, layout.loops.has(input.name)));
+  }
+  const held = new Set(layout.loops.values());
+  for (const output of layout.outputs) {
+    if (output.role === "controlled" && !held.has(output.name)) updates.push(faceplate(null, output));
   }
   return (state) => updates.forEach((show) => show(state));
 }

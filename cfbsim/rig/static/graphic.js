@@ -1,6 +1,6 @@
 // The process graphic: a drawing from graphics/ with its `data-signal` places filled in, or else a block diagram.
 
-import { FAULTS, MODES, byId, readingText, request, svg, unitText, worstAlarm } from "./common.js";
+import { FAULTS, MODES, byId, html, readingText, request, svg, unitText, worstAlarm } from "./common.js";
 
 const [WIDTH, HEIGHT] = [116, 36]; // of a reading
 
@@ -61,6 +61,18 @@ function reading(place, signal, trends) {
   };
 }
 
+/** A measurement that the drawing has no place for. */
+function chip(signal, trends) {
+  const value = html("b");
+  const button = html("button", { title: signal.doc, click: () => trends.toggle(signal) },
+    signal.name, value, unitText(signal.unit));
+  byId("others").append(button);
+  return ({ tags, alarms }) => {
+    button.className = `${worstAlarm(alarms, signal.name)} ${trends.shows(signal) ? "trended" : ""}`;
+    value.textContent = readingText(signal, tags);
+  };
+}
+
 export async function processGraphic(layout, trends) {
   const drawing = layout.graphic ? await loadDrawing(layout.graphic) : blockDiagram(layout);
   const arrow = { id: "arrow", viewBox: "0 0 10 10", refX: 8, refY: 5, markerWidth: 10, markerHeight: 10, markerUnits: "userSpaceOnUse", orient: "auto" };
@@ -71,6 +83,8 @@ export async function processGraphic(layout, trends) {
     if (signal) updates.push(reading(place, signal, trends));
     else place.remove();
   }
+  const drawn = new Set([...drawing.querySelectorAll("[data-signal]")].map((place) => place.dataset.signal));
+  updates.push(...layout.outputs.filter(({ name }) => !drawn.has(name)).map((signal) => chip(signal, trends)));
   byId("graphic").append(drawing);
   return (state) => updates.forEach((show) => show(state));
 }

@@ -45,6 +45,8 @@ class Strip {
 
     pen.fillStyle = "#f0f3f6";
     pen.fillRect(frame.left, frame.top, frame.right - frame.left, frame.bottom - frame.top);
+    pen.fillStyle = colour("rule");
+    pen.fillRect(frame.left, Math.round((frame.top + frame.bottom) / 2), frame.right - frame.left, 1);
     const step = TIME_STEPS.find((seconds) => span / seconds <= 6);
     for (let time = Math.ceil((end - span) / step) * step; time <= end; time += step) {
       pen.fillStyle = colour("rule");
@@ -57,6 +59,7 @@ class Strip {
       const [at, align] = onLeft ? [frame.left - 4, "right"] : [frame.right + 4, "left"];
       text(formatted(owner, high), at, frame.top + 8, ink, align);
       text(formatted(owner, low), at, frame.bottom, ink, align);
+      text(formatted(owner, (low + high) / 2), at, (frame.top + frame.bottom) / 2 + 4, ink, align);
       const title = owner.name + (owner.unit ? ` [${unitText(owner.unit)}]` : "");
       text(title, onLeft ? frame.left : frame.right, 14, ink, onLeft ? "left" : "right", onLeft ? 700 : 400);
       return (value) => frame.bottom - (value - low) / (high - low) * (frame.bottom - frame.top);
@@ -79,6 +82,7 @@ class Strip {
     if (actuator) curve(data[actuator.tag], axis(actuator, data[actuator.tag], "op", false), "op", 1);
     const y = axis(signal, [...values, ...wanted], "pv", true);
     curve(wanted, y, "sp", 1, [5, 3]);
+    for (const edge of signal.band ?? []) curve(values.map(() => edge), y, "sp", 1, [2, 3]);
     curve(values, y, "pv", 1.6);
     const known = values.filter((value) => value !== null).map((value) => formatted(signal, value));
     canvas.setAttribute("aria-label", `${signal.name} from ${known[0]} to ${known.at(-1)}`);
@@ -89,10 +93,11 @@ export class Trends {
   constructor(layout) {
     this.layout = layout;
     this.strips = new Map();
-    const controlled = layout.outputs.filter((signal) => signal.role === "controlled");
-    for (const signal of (controlled.length ? controlled : layout.outputs).slice(0, 5)) this.#add(signal);
+    const withRole = (role) => layout.outputs.filter((signal) => signal.role === role);
+    const count = Math.min(Math.max(withRole("controlled").length, 3), 5);
+    for (const signal of [...withRole("controlled"), ...withRole("measured")].slice(0, count)) this.#add(signal);
     const spans = [...byId("span").options].map((option) => Number(option.value));
-    byId("span").value = spans.find((span) => span >= Math.min(100 * layout.dt, 600 * layout.speed)) ?? spans.at(-1);
+    byId("span").value = spans.find((span) => span >= Math.min(60 * layout.dt, 600 * layout.speed)) ?? spans.at(-1);
     byId("span").onchange = () => this.refresh();
   }
 
