@@ -1,5 +1,7 @@
 """Soft sensors: what a CFB boiler's measured signals say of its fuel, its bed and its surfaces."""
 
-from cfbsim.monitor.health import Health, assess_health
+from cfbsim.monitor.assessment import assess_health
+from cfbsim.monitor.health import Health
+from cfbsim.monitor.live import HeatingValueSensor
 
-__all__ = ["Health", "assess_health"]
+__all__ = ["Health", "HeatingValueSensor", "assess_health"]

@@ -71,12 +71,11 @@ def fouling(time: Array, readings: Readings, surface: Surface, clean_at: float) 
     to_full = (np.median(air[usable]) / air[usable]) ** exponent / boiler[surface.area]
 
     period = DAY if time[-1] - time[0] >= LEAST_POINTS * DAY else 3600.0
-    slots, starts = np.unique((time[usable] - time[0]) // period, return_index=True)
-    U, error = (
-        np.array([np.median(part) for part in np.split(values[usable] * to_full, starts[1:])])
-        for values in (found.value, found.uncertainty)
+    starts = np.unique((time[usable] - time[0]) // period, return_index=True)[1]
+    times, U, error = (
+        np.array([np.median(part) for part in np.split(values, starts[1:])])
+        for values in (time[usable], found.value[usable] * to_full, found.uncertainty[usable] * to_full)
     )
-    times = np.minimum(time[0] + (slots + 0.5) * period, time[-1])
     jumps = _jumps(U) if period == DAY else {}
     cleanest = max(float(np.median(U[start : start + JUMP_POINTS])) for start in (0, *jumps))
     since = slice(max(jumps, default=0), None)

@@ -1,8 +1,10 @@
 """Heat input, heating value and moisture.
 
 The oxygen that is used up shows a change in heat within a minute, but is only as good as the air meters. The heat
-balance is the more accurate, but lags by the furnace's stored heat. So the first gives the shape, and the second the level.
+balance is more accurate, but lags by the furnace's stored heat. So the first gives the shape and the second the level.
 """
+
+import math
 
 from cfbsim.media import gas, water
 from cfbsim.media.algebra import Value
@@ -33,14 +35,20 @@ def load(readings: Readings) -> Value:
 
 
 class FuelSensor:
-    """Call it once with a whole record, or every `dt` seconds with the readings of that moment."""
+    """Call it once with a whole record, or every `dt` seconds with the readings of that moment.
 
-    def __init__(self, boiler: Boiler, dt: float) -> None:
+    `held` says that the flows are the demands that were held over the last sample, as a controller knows them.
+    """
+
+    def __init__(self, boiler: Boiler, dt: float, *, held: bool = False) -> None:
+        def sampled(lag: float) -> float:
+            return dt * math.exp(-dt / lag) / -math.expm1(-dt / lag) if held and lag else lag
+
         # The flows are delayed as much as the analysers' answer to them is.
-        analysis, fuel = boiler.plant.signal("O2").filter, boiler.fuel
-        stages = ("fuel_drive.lag", "feeder.residence_time", "bed.fresh.devolatilization_time")
-        self._feeding = [Lag(delay, dt) for delay in (*(boiler[name] for name in stages), analysis)]
-        self._blowing = Lag(boiler["primary_fan.lag"] + analysis, dt)
+        analysis, fuel = sampled(boiler.plant.signal("O2").filter), boiler.fuel
+        feeding = sampled(boiler["fuel_drive.lag"] + boiler["feeder.residence_time"])
+        self._feeding = [Lag(delay, dt) for delay in (feeding, boiler["bed.fresh.devolatilization_time"], analysis)]
+        self._blowing = Lag(sampled(boiler["primary_fan.lag"]) + analysis, dt)
         self._charring = Lag(boiler["bed.char"] / max(boiler["bed.char_burning"], 1e-3), dt)
         self._char_share = fuel.dry.fixed_carbon * CHAR_LHV / fuel.dry.lhv
         solids = (boiler["bed.mass"] + boiler["loop_seal.mass"]) * SAND.heat_capacity(boiler["bed.T"])

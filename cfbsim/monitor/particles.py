@@ -30,7 +30,7 @@ class Circulation(NamedTuple):
 
 
 def ergun_U_mf(readings: Readings, size: Value | None = None) -> Value:
-    """At the bed's temperature. With no `size` it is the sensor of Zimmerman et al. (2018), whose particles are fixed."""
+    """At the bed's temperature. With no `size` it is the fixed-size sensor of Zimmerman et al. (2018)."""
     boiler = readings.boiler
     shape = [boiler[f"ergun.{name}"] for name in ("particle_size", "particle_density", "sphericity", "voidage")]
     properties = _gas(boiler, "bed.gas_out", readings["T_bed"])

@@ -1,7 +1,7 @@
 """The measured signals, in SI units, with how far each can be trusted."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -76,6 +76,12 @@ class Readings:
         return next((self.values[name] / self.boiler.rated[name] for name in FIRING if name in self.values), 1.0)
 
     @property
+    def stopped(self) -> Value:
+        """Whether the fire is out, as far as the signals tell."""
+        cold, airy = self.values.get("T_bed", math.inf) < LEAST_FIRE, self.values.get("O2", 0) > MOST_OXYGEN
+        return (self.firing < LEAST_FIRING) | cold | airy
+
+    @property
     def blown(self) -> Value:
         """All the gas that the fans send to the furnace."""
         return self["air_primary"] + self["air_secondary"] + self["air_tertiary"]
@@ -122,8 +128,7 @@ def readings_in(table: Table, boiler: Boiler, accuracy: Mapping[str, float | str
         else:
             values[name] = np.where(np.isfinite(column), column, np.nan)
     readings = Readings(boiler, values, _accuracies(boiler, accuracy or {}))
-    stopped = np.zeros(len(table), dtype=bool) | (readings.firing < LEAST_FIRING)
-    stopped |= (values.get("T_bed", math.inf) < LEAST_FIRE) | (values.get("O2", 0) > MOST_OXYGEN)
+    stopped = readings.stopped
     return replace(readings, values={name: np.where(stopped, np.nan, column) for name, column in values.items()})
 
 
@@ -150,7 +155,7 @@ def _accuracies(boiler: Boiler, given: Mapping[str, float | str]) -> dict[str, K
     kinds = dict(SIGNALS)
     for name, text in given.items():
         if name not in SIGNALS or name not in boiler.rated:
-            raise unknown_name("signal", name, _of(boiler, SIGNALS), "accuracy")
+            raise unknown_name("signal", name, sorted(SIGNALS.keys() & boiler.rated), "accuracy")
         unit = boiler.plant.signal(name).unit
         if unit != "%" and str(text).strip().endswith("%"):
             size, relative = quantity(text, "%", what=name) / 100, True
@@ -161,7 +166,3 @@ def _accuracies(boiler: Boiler, given: Mapping[str, float | str]) -> dict[str, K
         rescale = 1.0 if relative == kinds[name].relative else boiler.rated[name]
         kinds[name] = Kind(size, kinds[name].guessed * rescale, relative)
     return kinds
-
-
-def _of(boiler: Boiler, names: Iterable[str]) -> list[str]:
-    return [name for name in names if name in boiler.rated]

@@ -32,8 +32,8 @@ def samples_in(sieve: Table, record: Table) -> Samples:
     known = np.isfinite(size)
     if (odd := known & ((size < BELIEVABLE[0]) | (size > BELIEVABLE[1]))).any():
         raise InputError(
-            f"{sieve.source}: sample {odd.argmax() + 1} has a mean size of {1e6 * size[odd][0]:.3g} um, which is no bed "
-            "material. Give the unit in the header, as in particle_size [mm]."
+            f"{sieve.source}: sample {odd.argmax() + 1} has a mean size of {1e6 * size[odd][0]:.3g} um, which is no "
+            "bed material. Give the unit in the header, as in particle_size [mm]."
         )
     inside = known & (time >= record.time[0]) & (time <= record.time[-1] + record.dt)
     if not inside.any():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 from cfbsim import components as parts
 from cfbsim.equations import Component, Eq, Expr, Input, Option, Output, Parameter, Start, Statement, connect
@@ -73,6 +73,13 @@ class BaseLoops(WaterDrives):
 
 class Cfb160Drum(CfbBoiler):
     """The boiler with a natural-circulation drum: firing sets the steam flow, and feedwater holds the level."""
+
+    layout: ClassVar = CfbBoiler.layout | {
+        "evaporator": (6, 5.2), "friction[0]": (6, 4.2), "attemperator[0]": (7, 2), "sprays[0]": (8.2, 2),
+        "friction[1]": (5.9, 2), "attemperator[1]": (4.8, 1), "sprays[1]": (6, 1), "friction[2]": (3.7, 1),
+        "sh3": (3.6, 2), "ash": (2.4, 0.6), "steam_line": (4.7, 2), "valve": (4.2, 0.3), "turbine": (5.4, 0.3),
+        "feed": (8.3, 4.3),
+    }  # fmt: skip
 
     base_loops = Option(True, doc="Off makes feedwater, spray and steam_valve inputs, for your own controller")
     first_spray = Parameter(50, "%", low=0, high=100, doc="Share of the spray that goes in before SH2")

@@ -83,8 +83,9 @@ def health_page(health: Health) -> Page:
         page.heading("Fuel")
         page.figure(sensor_figure(health, names), "From the flue-gas and heat balances, with one standard uncertainty.")
         page.text(
-            "The heating value is the heat input over the fuel's mass flow. If that flow comes from a volume and a bulk "
-            "density, an error in the density passes straight into the heating value. The heat input hardly feels it."
+            "The heating value is the heat input over the fuel's mass flow. If that flow comes from a volume and a "
+            "bulk density, an error in the density passes straight into the heating value. The heat input "
+            "hardly feels it."
         )
     _surfaces(page, health)
     if health.skipped:

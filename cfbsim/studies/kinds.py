@@ -8,6 +8,7 @@ import numpy as np
 
 from cfbsim.control import MPC, PID, Controller, Loop
 from cfbsim.control.controller import position
+from cfbsim.control.dosing import DosingMPC, EconomicMPC
 from cfbsim.control.mpc import DRIFT, MOVE_WEIGHT, measured_disturbances
 from cfbsim.control.pairing import simc
 from cfbsim.control.settings import MPCSettings, PIDSettings
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 KINDS = {
     "pid": "cfbsim.studies.kinds:PIDKind",
     "mpc": "cfbsim.studies.kinds:MPCKind",
+    "soft_sensor_mpc": "cfbsim.studies.soft_feedforward:SoftSensorKind",
+    "dosing": "cfbsim.studies.kinds:DosingKind",
+    "economic": "cfbsim.studies.kinds:EconomicKind",
 }
 FIRST_ROUNDS = 5  # of optimisation, for a controller that came untuned; an MPC, with more knobs, gets half
 
@@ -104,9 +108,12 @@ class PIDKind(Kind):
 
 class MPCKind(Kind):
     schema = MPCSettings
+    controller = MPC
 
     def build(self, entry: Entry) -> MPC:
-        return MPC(self.plant, self.design.model, **entry)
+        design, order = self.design, entry.get("model_order")
+        model = design.identified(order) if order and not design.given_model else design.model
+        return self.controller(self.plant, model, **entry)
 
     def completed(self, entry: Entry) -> Entry:
         if entry["move_weights"]:
@@ -130,3 +137,11 @@ class MPCKind(Kind):
         }
         entry |= {key: values | entry[key] for key, values in usual.items()}
         return [Knob((key, name)) for key, values in usual.items() for name in values]
+
+
+class DosingKind(MPCKind):
+    schema, controller = DosingMPC.schema, DosingMPC
+
+
+class EconomicKind(MPCKind):
+    schema, controller = EconomicMPC.schema, EconomicMPC
