@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from cfbsim import _gymnasium
+
 __version__ = "0.1.0"
 
 # Resolved on first use, so that importing cfbsim costs nothing.
@@ -26,11 +28,15 @@ _HOME = {
     "load_plant": "cfbsim.plants",
     "compare": "cfbsim.studies",
     "calibrate": "cfbsim.studies.calibration",
+    "generate": "cfbsim.studies.campaign",
+    "export_fmu": "cfbsim.export",
     "write_comparison": "cfbsim.report.comparison",
     "assess_health": "cfbsim.monitor",
     "write_health": "cfbsim.report.monitoring",
 }
 __all__ = list(_HOME)
+
+_gymnasium.register_when_imported()
 
 
 def __getattr__(name: str) -> Any:

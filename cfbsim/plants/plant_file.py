@@ -31,16 +31,17 @@ def read_plant_file(path: PathLike) -> dict[str, Any]:
     return data | {key: dotted(data[key], f"{path}: {key}") for key in VALUE_TABLES if key in data}
 
 
-def dotted(table: Mapping[str, Any], where: str, prefix: str = "") -> dict[str, Any]:
+def dotted(table: Mapping[str, Any], where: str, prefix: str = "", *, lists: bool = False) -> dict[str, Any]:
     if prefix.count(".") > MAX_NESTING:
         raise InputError(f"{where} nests more than {MAX_NESTING} deep.")
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        entries = dotted(value, where, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+        nested = isinstance(value, Mapping)
+        entries = dotted(value, where, f"{prefix}{key}.", lists=lists) if nested else {prefix + key: value}
         for name, entry in entries.items():
             if name in flat:
                 raise InputError(f"{where}: {name} is given twice. Remove one.")
-            if not isinstance(entry, bool | int | float | str):
+            if not lists and not isinstance(entry, bool | int | float | str):
                 raise InputError(f'{where}: {name} must be a number, or text such as "55 t/h".')
         flat |= entries
     return flat

@@ -6,8 +6,8 @@ A size is a number in the input's unit, text with its own unit (`"5t/h"`), or a 
 import math
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -131,3 +131,30 @@ class ColouredNoise(Profile):
         for kept, shock in zip(memory.tolist(), shocks.tolist(), strict=True):
             noise.append(kept * noise[-1] + shock)
         return _size(self.size, signal, start) * np.array(noise)
+
+
+@dataclass(frozen=True)
+class SkewedNoise(Profile):
+    """Log-normal noise, as a pollutant's concentration has it: never below zero, with rare high peaks.
+
+    Its mean is the starting value and its standard deviation tends to `size`. Each of the `time_constants` has an
+    equal share in the variance of its logarithm. Peaks are cut off at `most`.
+    """
+
+    size: Size
+    time_constants: Sequence[Span]
+    seed: int = 0
+    most: Size | None = None
+
+    def change(self, time: Array, signal: Signal, start: float) -> Array:
+        spans = [positive_seconds(span, "time constant") for span in self.time_constants]
+        if start <= 0 or not spans:
+            raise InputError(f"{signal.name}: skewed noise needs a starting value above zero, and a time constant.")
+        share = math.log1p((_size(self.size, signal, start) / start) ** 2) / len(spans)
+        logarithm = np.zeros(len(time))
+        for index, span in enumerate(spans):
+            own_stream = replace(signal, name=f"{signal.name} {index}")
+            logarithm += ColouredNoise(math.sqrt(share), span, self.seed).change(time, own_stream, start)
+            logarithm += share / 2 * np.expm1(-2 * (time - time[0]) / span)  # keeps the mean as the variance grows
+        most = math.inf if self.most is None else quantity(self.most, signal.unit, what=signal.name)
+        return np.minimum(start * np.exp(logarithm), most) - start

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -10,6 +11,16 @@ T = TypeVar("T")
 QUIET_SECONDS = 2.0
 LOG_INTERVAL = 10.0
 _outer_loop_reports: ContextVar[bool] = ContextVar("outer_loop_reports", default=False)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """No progress is shown within, as in a worker whose parent shows it."""
+    token = _outer_loop_reports.set(True)
+    try:
+        yield
+    finally:
+        _outer_loop_reports.reset(token)
 
 
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -79,7 +79,7 @@ def _write_xlsx(table: Table, path: Path) -> None:
         book.save(file)
 
 
-def _write_parquet(table: Table, path: Path) -> None:
+def write_parquet(table: Table, path: Path | BinaryIO) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -107,7 +107,7 @@ _WRITERS: dict[str, Callable[[Table, Path], None]] = {
     ".dat": partial(_write_text, delimiter="\t", gap="NaN"),
     ".txt": partial(_write_text, delimiter="\t", gap="NaN"),
     ".xlsx": _write_xlsx,
-    ".parquet": _write_parquet,
+    ".parquet": write_parquet,
     ".mat": _write_mat,
 }
 TABLE_SUFFIXES = tuple(_WRITERS)

@@ -42,9 +42,14 @@ def find_compiler() -> str | None:
     return next(filter(None, map(shutil.which, [chosen] if chosen else ["cc", "gcc", "clang"])), None)
 
 
-def compile_library(sources: Sequence[Path], target: Path, purpose: str, options: Sequence[str] = ()) -> None:
+def require_compiler(purpose: str) -> str:
     if not (compiler := find_compiler()):
         raise InputError(f"{purpose} needs a C compiler, and none was found. Install gcc or clang, or set CFBSIM_CC.")
+    return compiler
+
+
+def compile_library(sources: Sequence[Path], target: Path, purpose: str, options: Sequence[str] = ()) -> None:
+    compiler = require_compiler(purpose)
     command = [compiler, *FLAGS, *options, *map(str, sources), "-o", str(target), "-lm"]
     done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if done.returncode or not target.is_file():

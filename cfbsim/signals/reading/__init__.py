@@ -62,6 +62,13 @@ def _table_files(paths: PathLike | Iterable[PathLike]) -> list[PathLike]:
         if not Path(path).is_dir():
             files.append(path)
             continue
+        if Path(path, "manifest.json").is_file() and Path(path, "data").is_dir():
+            # A campaign. Its test episodes are left unseen.
+            splits = (
+                Path(path, "data").glob(f"split={split}/*/episode-*.parquet") for split in ("train", "validation")
+            )
+            files += sorted((file for found in splits for file in found), key=lambda file: file.name)
+            continue
         visible = (file for file in sorted(Path(path).iterdir()) if not file.name.startswith((".", "~$")))
         inside = [file for file in visible if file.suffix.lower() in TABLE_SUFFIXES and file.is_file()]
         if not inside:
