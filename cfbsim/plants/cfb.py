@@ -48,7 +48,7 @@ class CfbBoiler(Component):
     air_secondary = Input(36.6, "kg/s", actuator="secondary_fan", scale=3, noise=0.07, doc="Air above the bed")
     air_tertiary = Input(17.9, "kg/s", actuator="recirculation_fan", scale=3, noise=0.03, doc="Recirculated flue gas")
     feedwater = Input(57.97, "kg/s", actuator="feed_pump", scale=1.5, noise=0.116, doc="Feedwater flow")
-    fuel_lhv = Input(13, "MJ/kg", role="disturbance", scale=0.5, noise=0.026, doc="Heating value at nominal moisture")
+    fuel_lhv = Input(13, "MJ/kg", role="disturbance", scale=0.5, doc="Heating value at nominal moisture")
     fuel_moisture = Input(25, "%", role="disturbance", low=0, high=65, scale=2, doc="Moisture as fired")
     T_air_primary = Input(120, "degC", role="disturbance", low=-40, high=400, scale=10, noise=0.5)
     T_air_secondary = Input(120, "degC", role="disturbance", low=-40, high=400, scale=10, noise=0.5)

@@ -26,6 +26,7 @@ KINDS = {
     "dosing": "cfbsim.studies.kinds:DosingKind",
     "economic": "cfbsim.studies.kinds:EconomicKind",
 }
+LEAST_DRIFT = 1e-3  # with less, an offset that the tuning run never showed would take hours to go
 FIRST_ROUNDS = 5  # of optimisation, for a controller that came untuned; an MPC, with more knobs, gets half
 
 
@@ -136,7 +137,8 @@ class MPCKind(Kind):
             "drift": {signal.name: DRIFT[signal.role] for signal in inputs + mpc.held},
         }
         entry |= {key: values | entry[key] for key, values in usual.items()}
-        return [Knob((key, name)) for key, values in usual.items() for name in values]
+        knobs = [Knob((key, name), least=LEAST_DRIFT * (key == "drift")) for key in usual for name in usual[key]]
+        return knobs[bool(usual["weights"]) :]  # only the weights' ratios matter, so the first stays
 
 
 class DosingKind(MPCKind):

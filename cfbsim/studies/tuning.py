@@ -28,6 +28,7 @@ class Knob:
 
     path: tuple[str, ...]
     size: float | None = None
+    least: float = -np.inf
 
 
 def turned(entry: Entry, knobs: Sequence[Knob], turns: Sequence[float] | Array) -> Entry:
@@ -36,7 +37,8 @@ def turned(entry: Entry, knobs: Sequence[Knob], turns: Sequence[float] | Array) 
         table, key = result, knob.path[-1]
         for part in knob.path[:-1]:
             table = table[part]
-        table[key] = float(f"{table[key] * np.exp(turn) if knob.size is None else table[key] + turn * knob.size:.4g}")
+        value = table[key] * np.exp(turn) if knob.size is None else table[key] + turn * knob.size
+        table[key] = float(f"{max(value, knob.least):.4g}")
     return result
 
 
