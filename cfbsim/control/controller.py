@@ -36,6 +36,7 @@ class Controller(ABC):
     description = ""  # one sentence for reports
     preview = 0  # how many samples of future inputs `step` can use
     failures = 0  # safe moves taken since the reset, because no proper one was found
+    failure = "found no solution, and took its safe move"  # what a report says of those
 
     def __init__(self, plant: Plant, moves: Sequence[str], dt: float | str | None = None) -> None:
         self.inputs, self.outputs = plant.inputs, plant.outputs

@@ -1,12 +1,12 @@
 """Offset-free linear model predictive control."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from cfbsim.control.controller import Controller, Limits, position, with_role
-from cfbsim.control.estimator import OffsetFreeEstimator
+from cfbsim.control.estimator import Estimator, InnovationsEstimator, OffsetFreeEstimator
 from cfbsim.control.prediction import Prediction, interpolation, knot_samples, roll_out
 from cfbsim.control.qp import ParametricQP
 from cfbsim.control.settings import MPCSettings
@@ -21,16 +21,17 @@ MAX_PLANNED_VALUES = 1000
 HORIZON = 60
 # Defaults, as shares of each signal's scale.
 MOVE_WEIGHT, REST_WEIGHT = 1.0, 0.1
-DRIFT = {"disturbance": 0.1, "manipulated": 0.01, "controlled": 0.01}
+DRIFT = {"disturbance": 0.1, "manipulated": 0.01, "controlled": 0.01, "measured": 0.1}
 LEAST_NOISE = 0.005
 
 
 def measured_disturbances(plant: Plant, chosen: bool | Sequence[str]) -> list[str]:
-    """The inputs that a `feedforward` setting names: all disturbances, none, or those listed."""
+    """The signals that a `feedforward` setting names: all disturbances, none, or those listed, outputs included."""
     disturbances = [signal for signal in plant.inputs if signal.role == "disturbance"]
     if isinstance(chosen, bool):
         return [signal.name for signal in disturbances if chosen]
-    return [disturbances[position(name, disturbances, "disturbance", "feedforward")].name for name in chosen]
+    known = disturbances + [signal for signal in plant.outputs if signal.role == "measured"]
+    return [known[position(name, known, "disturbance", "feedforward")].name for name in chosen]
 
 
 def _scales(signals: Sequence[Signal]) -> Array:
@@ -48,17 +49,19 @@ class MPC(Controller):
     in `formulate`; those may use `extra_parameters` numbers, which it writes to `extra` before each step.
     """
 
+    schema: ClassVar[type[MPCSettings]] = MPCSettings
     extra_parameters = 0
 
     def __init__(self, plant: Plant, model: Plant, **settings: Any) -> None:
-        self.settings = check_settings(MPCSettings, settings, "MPC")
+        self.settings = check_settings(self.schema, settings, "MPC")
         if not isinstance(model, LinearModel):
             raise InputError(f"{model.name}: MPC needs a linear model, such as one from n4sid, arx or process.")
         for key in ("weights", "move_weights", "rest_weights", "drift"):
             for name in getattr(self.settings, key):
                 position(name, plant.inputs + plant.outputs, "signal", key)
+        signals = plant.inputs + plant.outputs
         for name in model.input_names:
-            position(name, plant.inputs, "input", f"{model.name} does not match {plant.name}")
+            position(name, [s for s in signals if s.role != "controlled"], "input", f"{model.name} does not match {plant.name}")
         moved = [name for name in with_role(plant.inputs, "manipulated") if name in model.input_names]
         held = [name for name in with_role(plant.outputs, "controlled") if name in model.output_names]
         if not moved or not held:
@@ -74,11 +77,17 @@ class MPC(Controller):
         ]
         self.moved, self.held = [plant.signal(name) for name in moved], [plant.signal(name) for name in held]
         self._held = np.array([plant.output_names.index(name) for name in held])
-        self._known = np.array([plant.input_names.index(name) for name in moved + self.feedforward])
+        self._known = np.array([position(name, signals, "signal") for name in moved + self.feedforward])
+        if self.preview and self._known.max() >= len(plant.inputs):
+            raise InputError("MPC: an output's future is not known, so preview cannot go with feedforward from one.")
+        self._known_signals = [signals[index] for index in self._known]
         self._moves, self._limits = np.array(self.moves), Limits(self.moved, self.dt)
-        self._u_nominal = np.array([plant.inputs[index].nominal for index in self._known])
-        self._y_nominal = np.array([signal.nominal for signal in self.held])
-        self._u_scale, self._y_scale = _scales([plant.inputs[index] for index in self._known]), _scales(self.held)
+        # Without drifting disturbances to take up the difference, the model's own operating point counts.
+        self._u_nominal, self._y_nominal = (
+            np.array([s.nominal if self.settings.offset_free else _nominal_in(model, s) for s in part])
+            for part in (self._known_signals, self.held)
+        )
+        self._u_scale, self._y_scale = _scales(self._known_signals), _scales(self.held)
         self._build_estimator(plant, model)
         self._build_problem()
         self.reset(np.array([signal.nominal for signal in plant.outputs]), plant.input_vector())
@@ -87,7 +96,7 @@ class MPC(Controller):
         """The model is taken to the plant's units, then to shares of each signal's scale."""
         from scipy.linalg import block_diag
 
-        known = [plant.inputs[index].name for index in self._known]
+        known = [signal.name for signal in self._known_signals]
         inputs = [plant.signal(name) for name in known + [name for name in model.input_names if name not in known]]
         columns = [model.input_names.index(signal.name) for signal in inputs]
         rows = [model.output_names.index(signal.name) for signal in self.held]
@@ -103,7 +112,21 @@ class MPC(Controller):
         self._gain = C @ np.linalg.lstsq(np.eye(len(A)) * (1 + 1e-9) - A, B[:, : len(self.moved)], rcond=None)[0]
         drift = _by_name(self.settings.drift, inputs + self.held, lambda signal: DRIFT[signal.role])
         noise = np.maximum(np.array([signal.noise for signal in self.held]) / self._y_scale, LEAST_NOISE)
-        self._estimator = OffsetFreeEstimator(A, B, C, drift[: len(inputs)], drift[len(inputs) :], noise)
+        walks, own = (drift[: len(inputs)], drift[len(inputs) :]), np.zeros((len(A), 0))
+        self._estimator: Estimator
+        wanted = self.settings.noise_model or not self.settings.offset_free
+        if wanted and form.K is not None and form.innovations is not None and len(rows) == len(model.outputs):
+            K = np.pad(form.K[:, rows], ((0, len(A) - form.order), (0, 0))) * out_of / size[:, None]
+            self._estimator = predictor = InnovationsEstimator(A, B, C, K)
+            own = predictor.gain @ np.linalg.cholesky(form.innovations[np.ix_(rows, rows)] / np.outer(out_of, out_of))
+            A, B, C, noise = predictor.A, predictor.B, predictor.C, np.full(len(rows), LEAST_NOISE)
+        elif not self.settings.offset_free:
+            raise InputError(
+                f"{model.name}: offset_free = false needs a model of the controlled outputs alone, with a noise "
+                "model, such as one from arx or n4sid."
+            )
+        if self.settings.offset_free:
+            self._estimator = OffsetFreeEstimator(A, B, C, *walks, noise, own)
         self._estimator.B = self._estimator.B[:, : len(known)]
         update, order = self._estimator.update_matrix(), len(self._estimator.A)
         update[:, order:] /= np.concatenate([self._u_scale, self._y_scale])
@@ -173,7 +196,7 @@ class MPC(Controller):
         problem.limit(future.y[1:] / y_scale[:, None], low, high, weight=settings.band_weight)
 
     def reset(self, y: Array, u: Array) -> None:
-        known = u[self._known]
+        known = np.concatenate([u, y])[self._known]
         scaled = (y[self._held] - self._y_nominal) / self._y_scale, (known - self._u_nominal) / self._u_scale
         self._memory = np.concatenate([self._estimator.at_rest(*scaled), known, y[self._held], [1.0]])
         self.failures = 0
@@ -194,13 +217,14 @@ class MPC(Controller):
         return state
 
     def step(self, y: Array, u: Array, ahead: Array | None = None) -> Array:
-        known, count = u[self._known], len(self.moved)
+        known, count = np.concatenate([u, y])[self._known], len(self.moved)
         parameters, (state, now, coming, setpoints, _, _) = self._parameters, self._places
         parameters[state] = self._estimate(y[self._held], known)
         parameters[now], parameters[setpoints] = known, self.setpoints[self._held]
         if self.preview:
             future = np.tile(known[count:], self.preview) if ahead is None else ahead[:, self._known[count:]].ravel()
             parameters[coming] = future
+        self.prepare(y[self._held], known)
         plan = self.problem.solve(parameters)
         if plan is None:
             self.failures += 1
@@ -211,9 +235,18 @@ class MPC(Controller):
         result[self._moves] = self._limits.apply(wanted, known[:count])
         return result
 
+    def prepare(self, y: Array, known: Array) -> None:
+        """A subclass sets `targets` and `extra` here, from the controlled outputs and the model's known inputs."""
+
     def safe_move(self, applied: Array) -> Array:
         """The moved inputs when the problem has no solution: they stay where they are, within their ranges."""
         return applied
+
+
+def _nominal_in(model: Plant, signal: Signal) -> float:
+    """The model's operating point for a plant signal, in the plant's unit."""
+    own = model.signal(signal.name)
+    return convert(own.nominal, own.unit or signal.unit, signal.unit or own.unit)
 
 
 def _scale_in(model: Plant, signal: Signal) -> float:

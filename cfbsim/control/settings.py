@@ -43,10 +43,18 @@ class NoiseSettings(Settings):
     time_constant: Span
 
 
+class SkewedNoiseSettings(Settings):
+    size: Value
+    time_constants: list[Span] = Field(min_length=1, max_length=10)
+    most: Value | None = None
+
+
 class ScenarioSettings(Settings):
     duration: Span | None = None  # counted from the first step
     steps: list[str] = Field(default_factory=list)  # as --step takes them
     noise: dict[str, NoiseSettings] = Field(default_factory=dict)  # coloured noise on disturbances
+    skewed_noise: dict[str, SkewedNoiseSettings] = Field(default_factory=dict)
+    step_duration: Span | None = None  # replaces `duration` when the user gives the steps
 
 
 class TuningSettings(ScenarioSettings):
@@ -59,6 +67,10 @@ class IdentificationSettings(Settings):
     duration: Span | None = None
     hold: Span | None = None
     sizes: dict[str, Value] = Field(default_factory=dict)
+    controller: str | None = None  # if named, the runs are in closed loop with it, under the tuning's disturbances
+    measures: list[str] = Field(default_factory=list)  # signals that the model takes besides those in `sizes`
+    method: str = "n4sid"
+    options: dict[str, Any] = Field(default_factory=dict)  # the method's own
     order: int | None = Field(default=None, ge=1, le=200)
 
 
@@ -93,12 +105,15 @@ class MPCSettings(Settings):
     horizon: int | None = Field(default=None, ge=1, le=1000)
     moves: int = Field(default=8, ge=1, le=200)
     weights: dict[str, Weight] = Field(default_factory=dict)
-    move_weights: dict[str, Positive] = Field(default_factory=dict)
+    move_weights: dict[str, Weight] = Field(default_factory=dict)
     rest_weights: dict[str, Positive] = Field(default_factory=dict)
     band_weight: Positive = 10.0
     drift: dict[str, Positive] = Field(default_factory=dict)
     feedforward: bool | list[str] = False
     preview: int = Field(default=0, ge=0, le=1000)
+    model_order: int | None = Field(default=None, ge=1, le=200)  # if not that of [identification]
+    noise_model: bool = False  # also forecast unmeasured disturbances by the model's noise model, if it has one
+    offset_free: bool = True  # if false, that noise model alone predicts, and there is no integral action
 
 
 class ControlSettings(Settings):

@@ -76,7 +76,7 @@ def remarks(result: Comparison) -> list[str]:
     for name in result.metrics:
         run, limited = result.runs[name], []
         if run.failures:
-            notes.append(f"{name} found no solution {run.failures} times, and took its safe move.")
+            notes.append(f"In {run.failures} samples, {name} {result.controllers[name].failure}.")
         for signal in map(result.design.plant.signal, result.inputs):
             values = run.true[signal.name][run.true.time >= result.scenario.start]
             share = np.mean(np.minimum(values - signal.low, signal.high - values) < 1e-6 * signal.typical_change)
@@ -216,9 +216,10 @@ def _model(page: Page, result: Comparison) -> None:
         page.text(f"Given by you: {design.model.name}, {design.model.summary()}.")
     else:
         runs = design.experiments
+        loop = f"under {runs.controller}" if runs.controller else "in open loop"
         page.text(
-            f"N4SID on {runs.runs} open-loop runs of {span_text(runs.duration or 0)}, with random levels on "
-            f"{', '.join(runs.sizes)}, and sensor noise on the outputs."
+            f"{runs.method.upper()} on {runs.runs} runs of {span_text(runs.duration or 0)} {loop}, with random levels "
+            f"on {', '.join(runs.sizes)}, and sensor noise on the outputs."
         )
         if (reference := design.settings.reference) and reference.order:
             try:

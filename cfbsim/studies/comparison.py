@@ -162,13 +162,14 @@ def _scenario(
     if record is not None:
         for name, table in _disturbances_in(plant, record).items():
             changes[name] = [table, *changes.get(name, [])]
+    usual = design.settings.scenario.step_duration if changes else None
     changes = changes or changes_in(design.settings.scenario, design.seed)
     if not changes:
         signal = plant.signal((with_role(plant.inputs, "disturbance") or plant.input_names)[0])
         room = max(signal.high - signal.nominal, signal.low - signal.nominal, key=abs)
         size = float(np.clip(room, -signal.typical_change, signal.typical_change))
         changes = {signal.name: [Step(size, QUIET_SAMPLES * plant.dt)]}
-    scenario = make_scenario(plant, changes, duration, design.duration)
+    scenario = make_scenario(plant, changes, duration, usual or design.duration)
     scenario.check(plant)
     return scenario
 

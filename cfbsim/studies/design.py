@@ -16,8 +16,8 @@ from cfbsim.models import Model, load_model
 from cfbsim.signals import MultiLevel, Plant, Table
 from cfbsim.signals.files import PathLike, write_toml
 from cfbsim.signals.settings import check_settings
-from cfbsim.studies.excitation import excitation_runs, identify_plant
-from cfbsim.studies.kinds import Kind, find_kind
+from cfbsim.studies.excitation import closed_loop_runs, excitation_runs, identify_plant
+from cfbsim.studies.kinds import Kind, PIDKind, find_kind
 from cfbsim.studies.scenario import Scenario, changes_in, make_scenario
 from cfbsim.studies.tuning import TUNING_SEED, Entry, Objective
 
@@ -50,6 +50,7 @@ class Design:
         self.given_model = load_model(model) if isinstance(model, str | os.PathLike) else model
         self.entries: dict[str, Entry] = merged(STANDARD, self.settings.controllers)
         self._completed: dict[str, Entry] = {}
+        self._identified: dict[int | None, Model] = {}
         for name in self.entries:
             self.check(name)
 
@@ -82,6 +83,10 @@ class Design:
 
     @cached_property
     def runs(self) -> list[Table]:
+        if name := self.experiments.controller:
+            if not isinstance(self.check(name)[0], PIDKind):
+                raise InputError(f"{self.source}: identification.controller must be of kind pid, which needs no model.")
+            return closed_loop_runs(self.plant, self.experiments, self.controller(name), self.settings.tuning, self.seed)
         return excitation_runs(self.plant, self.experiments, self.seed)
 
     @cached_property
@@ -89,9 +94,12 @@ class Design:
         return self.given_model or self.identified(self.experiments.order)
 
     def identified(self, order: int | None, *, quiet: bool = False) -> Model:
-        runs = self.runs
-        with warnings.catch_warnings(action="ignore" if quiet else None):
-            return identify_plant(self.plant, runs, list(self.experiments.sizes), order)
+        if order not in self._identified:
+            runs = self.runs
+            # Unmeasured disturbances spoil a free run on closed-loop records, yet the predictor is sound.
+            with warnings.catch_warnings(action="ignore" if quiet or self.experiments.controller else None):
+                self._identified[order] = identify_plant(self.plant, runs, self.experiments, order)
+        return self._identified[order]
 
     @cached_property
     def tuning_scenario(self) -> Scenario:

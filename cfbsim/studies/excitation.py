@@ -1,14 +1,17 @@
-"""Open-loop experiments on a plant, and the N4SID model that they give."""
+"""Experiments on a plant, and the model that they give."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from cfbsim.control.controller import Limits, position
-from cfbsim.control.settings import IdentificationSettings
+from cfbsim.control.controller import Controller, Limits, position
+from cfbsim.control.settings import IdentificationSettings, ScenarioSettings
 from cfbsim.models import Model
 from cfbsim.signals import MultiLevel, Plant, Table, measured
 from cfbsim.signals.progress import progress
+from cfbsim.studies.closed_loop import run_closed_loop
+from cfbsim.studies.scenario import changes_in
 
 HOLD_FACTORS = (0.25, 1.0, 4.0)  # runs take turns, so that fast and slow dynamics both show
 
@@ -33,9 +36,25 @@ def excitation_runs(plant: Plant, settings: IdentificationSettings, seed: int = 
     return runs
 
 
-def identify_plant(plant: Plant, runs: Sequence[Table], inputs: Sequence[str], order: int | None = None) -> Model:
+def closed_loop_runs(
+    plant: Plant, settings: IdentificationSettings, controller: Controller, upsets: ScenarioSettings, seed: int = 0
+) -> list[Table]:
+    """Records of normal operation, with multi-level signals of `settings.sizes` added, as the sensors saw it."""
+    assert settings.hold
+    runs = []
+    for run in progress(range(settings.runs), f"Recording {plant.name}"):
+        run_seed = int(np.random.SeedSequence([seed, run]).generate_state(1)[0])
+        changes = changes_in(upsets, run_seed)
+        for name, size in settings.sizes.items():
+            changes.setdefault(name, []).append(MultiLevel(size, settings.hold, seed=run_seed))
+        runs.append(run_closed_loop(plant, controller, settings.duration, changes, seed=run_seed).measured)
+    return runs
+
+
+def identify_plant(plant: Plant, runs: Sequence[Table], settings: IdentificationSettings, order: int | None) -> Model:
     from cfbsim.ident import identify
 
     outputs = [signal for signal in plant.outputs if signal.role == "controlled"]
-    signals = [plant.signal(name) for name in inputs]
-    return identify(list(runs), inputs=signals, outputs=outputs, method="n4sid", order=order, feedthrough=False)
+    signals = [plant.signal(name) for name in dict.fromkeys([*settings.sizes, *settings.measures])]
+    options: dict[str, Any] = ({"feedthrough": False} if settings.method == "n4sid" else {}) | settings.options
+    return identify(list(runs), inputs=signals, outputs=outputs, method=settings.method, order=order, **options)

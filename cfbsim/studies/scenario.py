@@ -7,7 +7,7 @@ from typing import Any
 from cfbsim.control.controller import Controller
 from cfbsim.control.settings import ScenarioSettings
 from cfbsim.errors import InputError
-from cfbsim.signals import ColouredNoise, Plant, Ramp, Step, Table
+from cfbsim.signals import ColouredNoise, Plant, Ramp, SkewedNoise, Step, Table
 from cfbsim.signals.profiles import named_steps
 from cfbsim.signals.schedule import make_schedule, sample_times
 from cfbsim.signals.units import positive_seconds, seconds
@@ -39,6 +39,8 @@ def changes_in(settings: ScenarioSettings, seed: int = 0) -> dict[str, list[Any]
     changes: dict[str, list[Any]] = named_steps(settings.steps)
     for name, noise in settings.noise.items():
         changes.setdefault(name, []).append(ColouredNoise(noise.size, noise.time_constant, seed))
+    for name, skewed in settings.skewed_noise.items():
+        changes.setdefault(name, []).append(SkewedNoise(skewed.size, skewed.time_constants, seed, skewed.most))
     return changes
 
 
@@ -64,7 +66,8 @@ def as_list(change: Any) -> list[Any]:
 
 
 def span_text(span: float) -> str:
-    size, unit = next(((size, unit) for size, unit in ((3600, "h"), (60, "min")) if span >= 2 * size), (1, "s"))
+    sizes = ((86_400, "d"), (3600, "h"), (60, "min"))
+    size, unit = next(((size, unit) for size, unit in sizes if span >= 2 * size), (1, "s"))
     return f"{span / size:.4g} {unit}"
 
 
@@ -80,7 +83,7 @@ def _described(plant: Plant, parts: Mapping[str, list[Any]]) -> Iterable[str]:
                 yield f"{subject} steps by {size} at {span_text(seconds(part.at))}"
             elif isinstance(part, Table):
                 yield f"{subject} follows {part.source}"
-            elif isinstance(part, ColouredNoise):
+            elif isinstance(part, ColouredNoise | SkewedNoise):
                 yield f"{subject} varies at random by {part.size} (standard deviation)"
             else:
                 yield f"{subject} follows a given signal"
