@@ -154,7 +154,7 @@ class Model(Plant):
         return state
 
     def reset(self, u: Array | None = None, *, seed: int = 0) -> Array:
-        u = self.u_nominal if u is None else np.asarray(u, dtype=float)
+        u = np.asarray([signal.nominal for signal in self.inputs] if u is None else u, dtype=float)
         self._state, self._elapsed, self._received = self._rest(u), 0.0, np.zeros(len(u))
         return self._observe(self._state, u)
 
