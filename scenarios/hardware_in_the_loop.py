@@ -23,7 +23,7 @@ options = parser.parse_args()
 SETPOINTS = {"T_furnace": 970.0, "O2": 7.8, "steam": 74.0}
 UNITS = {"T_furnace": "degC", "O2": "%", "steam": "t/h"}
 MOVES = {"waste_feed": 3, "grate_speed": 4, "air_primary": 2000, "air_secondary": 4000, "T_air_primary": 50}
-DT, BREAK, END = 120, 10 * 3600, 12 * 3600
+DT, BREAK, END = 120, 8 * 3600, 9 * 3600
 
 # Record the plant while its inputs move at random, and grow the forest on what the sensors saw.
 grate = cfbsim.load_plant("grate-wang")
@@ -32,7 +32,6 @@ record = measured(grate.simulate("40h" if options.quick else "120h", DT, changes
 outputs = [cfbsim.Signal(name, UNITS[name], "controlled", noise=0.0005 * SETPOINTS[name]) for name in SETPOINTS]
 size = {"members": 2, "rounds": 3} if options.quick else {}
 model = cfbsim.identify(record, list(MOVES), outputs, "forest", pairing=True, **size)
-model.name = "grate forest"
 model.save(options.out / "forest.json")
 print("Free-run fit:", ", ".join(f"{name} {fit:.0f} %" for name, fit in model.validation.free_run.items()))
 
@@ -46,7 +45,7 @@ for output, moved, _ in pairs:
     print(f"{moved} holds {output}: gain {loops[moved]['gain']:.3g}, integral time {loops[moved]['ti']:.0f} s")
 signals = {name: {"setpoint": value} for name, value in SETPOINTS.items()}
 control = options.out / "control.toml"
-control.write_text(tomli_w.dumps({"signals": signals, "controllers": {"pi": {"loops": loops}}}))
+control.write_text(tomli_w.dumps({"format_version": 1, "signals": signals, "controllers": {"pi": {"loops": loops}}}))
 
 # Start away from the set points. The PLC is a process of its own, and knows the running plant only by its registers.
 plant = cfbsim.load_plant(options.out / "forest.json", {"waste_feed": 48, "air_secondary": 7000})
@@ -66,7 +65,9 @@ run = read_history(options.out / "history.db")
 run.save(options.out / "run.csv")
 settled = run.rows((run.time >= BREAK - 3600) & (run.time < BREAK))
 for name, setpoint in SETPOINTS.items():
-    print(f"{name}: {run[name][0]:.4g} at the start, {settled[name].mean():.4g} before the break, set point {setpoint:g}")
+    print(
+        f"{name}: {run[name][0]:.4g} at the start, {settled[name].mean():.4g} before the break, set point {setpoint:g}"
+    )
 
 figure = run.plot([name for moved, loop in loops.items() for name in (loop["output"], moved)])
 for axis, loop in zip(figure.axes[::2], loops.values(), strict=True):

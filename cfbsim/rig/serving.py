@@ -142,7 +142,7 @@ def _prompt_threads() -> Iterator[None]:
     which takes longer than a cycle.
     """
     interval = sys.getswitchinterval()
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.0001)
     gc.freeze()
     try:
         yield

@@ -1,8 +1,10 @@
 """The recent past for the page's trends, in a fixed amount of memory."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfbsim.errors import unknown_name
 
@@ -22,8 +24,8 @@ class Trends:
         self._time[row], self._values[row] = time, values
         self._count += 1
 
-    def window(self, names: Sequence[str], span: float) -> dict[str, list[float | None]]:
-        """The last `span` seconds of some tags and of "time", thinned to about POINTS rows. A gap is None."""
+    def window(self, names: Sequence[str], span: float) -> dict[str, NDArray[Any]]:
+        """The last `span` seconds of some tags and of "time", thinned to about POINTS rows."""
         for name in set(names) - self._column.keys():
             raise unknown_name("trend", name, self._column)
         size = len(self._time)
@@ -34,5 +36,4 @@ class Trends:
             # Thinning by row number keeps the same rows from one call to the next, so that a curve does not shimmer.
             numbers = numbers[(numbers % (len(numbers) // POINTS + 1) == 0) | (numbers == numbers[-1])]
         rows = numbers % size
-        columns = {"time": self._time[rows]} | {name: self._values[rows, self._column[name]] for name in names}
-        return {name: np.where(np.isfinite(column), column, None).tolist() for name, column in columns.items()}  # type: ignore[call-overload]
+        return {"time": self._time[rows]} | {name: self._values[rows, self._column[name]] for name in names}

@@ -129,7 +129,11 @@ def make_app(rig: Rig, access: Access, clients: Callable[[], Mapping[str, int]])
     ) -> Response:
         with rig.lock:
             found = rig.trends.window(tag, span)
-        return JSONResponse(found)
+        # Column by column, because one long call to the encoder would keep the clock's thread waiting.
+        columns = (
+            f"{json.dumps(name)}:{json.dumps(values.tolist()).replace('NaN', 'null')}" for name, values in found.items()
+        )
+        return Response(f"{{{','.join(columns)}}}", media_type="application/json")
 
     @app.post("/api/write")
     async def write(request: Request) -> Response:

@@ -47,6 +47,8 @@ def test_an_operator_changes_a_set_point_sees_the_trend_answer_and_breaks_a_wire
         assert running.read()["Outputs.T.Raw"] == 0
         find('button[data-tag="Rig.Paused"]').click()
         wait_until(lambda: text("#run-state") == "paused" and re.fullmatch(r"\d+ of \d+", text("#overruns")))
+        gap = browser.execute_script("return fetch('api/trends?tag=Outputs.T.Value').then(answer => answer.json())")
+        assert gap["Outputs.T.Value"][-1] is None
         browser.save_screenshot(tmp_path / "page.png")
 
         assert browser.get_log("browser") == []

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from cfbsim import CfbsimWarning, ComputationError, InputError, Step
+from cfbsim import CfbsimWarning, ComputationError, InputError, Step, load_plant
 from cfbsim.rig.clock import Clock
 from cfbsim.rig.rig import Rig
 from cfbsim.rig.settings import rig_settings
@@ -28,6 +28,12 @@ def test_the_built_in_loops_match_the_closed_loop_runner_noise_and_all():
     rig = offline_rig(furnace(noise=1), seed=3, events=[{"at": 20, "tag": "Inputs.lhv.Manual", "value": 11}])
     assert wanted["T"].min() < 792
     assert run_for(rig, 120, "Outputs.T.Value") == pytest.approx(wanted["T"][1:], abs=1600 / 40960)
+
+
+def test_a_model_starts_at_rest_with_the_inputs_that_were_set(tmp_path):
+    furnace().save(tmp_path / "furnace.json")
+    rig = offline_rig(load_plant(tmp_path / "furnace.json", {"fuel": 12}), controller="none")
+    assert run_for(rig, 3, "Outputs.T.Value") == pytest.approx(840, abs=0.04)
 
 
 def test_a_plant_without_loops_of_its_own_gets_some():
@@ -146,7 +152,9 @@ def test_trends_keep_the_newest_rows_in_fixed_memory():
     trends = Trends(["y"], rows=2000)
     for k in range(5000):
         trends.add(k, [math.nan if k == 4998 else k])
-    assert trends.window(["y"], 2) == {"time": [4996, 4997, 4998, 4999], "y": [4996, 4997, None, 4999]}
+    np.testing.assert_equal(
+        trends.window(["y"], 2), {"time": [4996, 4997, 4998, 4999], "y": [4996, 4997, np.nan, 4999]}
+    )
     whole = trends.window(["y"], 1e9)["time"]
     assert (whole[0], whole[-1]) == (3000, 4999) and len(whole) <= POINTS
 
