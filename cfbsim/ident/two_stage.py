@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from cfbsim.errors import ComputationError, InputError, warn
+from cfbsim.errors import ComputationError, InputError
 from cfbsim.ident.arx import MAX_REGRESSORS, Arx, Regression, cross_validate
 from cfbsim.ident.experiments import Experiments, Record, Split
 from cfbsim.ident.folds import thinned, typical_length, usable
@@ -91,10 +91,12 @@ def fit_two_stage(
         return model
 
     model = fit(train)
-    for name, _, share in listings[1].rows[: len(train.inputs)]:
-        if share > 100 * WEAK_EXCITATION:
-            warn(f"too little excitation: the excitations explain almost none of '{name}', so its gains are uncertain.")
-    return Fit(model, fit, notes, listings)
+    warnings = [
+        f"too little excitation: the excitations explain almost none of '{name}', so its gains are uncertain."
+        for name, _, share in listings[1].rows[: len(train.inputs)]
+        if share > 100 * WEAK_EXCITATION
+    ]
+    return Fit(model, fit, notes, listings, warnings)
 
 
 @dataclass
@@ -195,7 +197,7 @@ def _with_disturbances(
     rests = []
     for record in data.records:
         u, y = data.in_units(record)
-        rest = (y - plant.free_run(u, y[:NOISE_DEGREES])) / data.y_scale
+        rest = (y - plant.free_run(u, y[: max(NOISE_DEGREES, 4 * plant.order)])) / data.y_scale
         rests.append(Record(record.u[:, :0], rest, record.r[:, :0], record.experiment))
     disturbances = np.vstack([record.y for record in rests])
     lags = max(min(NOISE_DEGREES, typical_length(data) // 8), 1)

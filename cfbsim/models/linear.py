@@ -100,7 +100,8 @@ class LinearModel(Model):
         form = self._form
         seen = (observability(form.A, form.C, len(y)) / self.y_scale[:, None]).reshape(y.size, form.order)
         error = ((y - self._run_from(state, u)) / self.y_scale).ravel()
-        size = np.linalg.norm(seen, axis=0) + 1e-300
+        size = np.linalg.norm(seen, axis=0)
+        size[size <= 1e-9 * size.max(initial=0)] = np.inf  # states behind a delay do not show yet, and stay as they are
         # Directions that these few rows hardly show would be fitted to their noise.
         return state + np.linalg.lstsq(seen / size, error, rcond=0.02)[0] / size
 
