@@ -64,7 +64,7 @@ def main() -> int:
             if options.write:
                 write_page({topic: checks})
         print_table(COLUMNS, map(cells, checks), f"\n{topic}")
-        all_passed &= all(check.passed for check in checks)
+        all_passed &= all(check.passed or check.goal for check in checks)
     return 0 if all_passed else 1
 
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 
@@ -17,6 +17,10 @@ class Check:
     below: float
     above: float
     unit: str = ""
+    goal: bool = False  # a miss is shown, and explained in the docs, but fails nothing
+
+    def as_goal(self) -> "Check":
+        return replace(self, goal=True)
 
     @property
     def passed(self) -> bool:
