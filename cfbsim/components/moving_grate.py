@@ -29,6 +29,7 @@ class MovingGrate(WasteBed):
     damper_3 = Parameter(70, "%", low=0, high=100, doc="Main combustion")
     damper_4 = Parameter(50, "%", low=0, high=100, doc="Char combustion")
     damper_5 = Parameter(25, "%", low=0, high=100, doc="Burn-out")
+    reactivity = Parameter(100, "%", above=0, doc="Multiplies the speed of the reaction front")
     variation = Parameter(0, low=0, doc="Multiplies the spread of the front's speed")
     front_spread = Parameter(4, "%", low=0, high=50, origin="derived", doc="Standard deviation of the front's speed")
     correlation_time = Parameter(90, "s", above=0, doc="Of that variation, as lumps break up and the bed is stirred")
@@ -42,7 +43,7 @@ class MovingGrate(WasteBed):
         shared = {name: getattr(self, name) for name in WasteBed.declared(Parameter)}
         shared |= {"area": self.length * self.width / count, "transport": count * self._passes_per_second()}
         self.noise = Noise(stream=14, period=self.period, time_constant=self.correlation_time)
-        shared["front_rate"] *= ca.exp(self.variation * self.front_spread * self.noise.y)
+        shared["front_rate"] *= self.reactivity * ca.exp(self.variation * self.front_spread * self.noise.y)
         dampers = [getattr(self, f"damper_{1 + index // self.zones_per_box}") for index in range(count)]
         self.zone = [GrateZone(damper=damper, **shared) for damper in dampers]
 

@@ -29,6 +29,12 @@ class GrateBoiler(Component):
     """Hopper, ram, grate and furnace, and a drum boiler whose own loops hold its level and steam temperature."""
 
     design_point: ClassVar = {"steam": 16.3, "O2": 5.7}
+    layout: ClassVar = {
+        "hopper": (0, 1), "primary": (1.2, 0), "grate": (1.2, 1), "bottom_ash": (2.6, 1), "secondary": (0, 2.4),
+        "freeboard": (1.2, 2.4), "lost_volatiles": (0.6, 3.7), "first_pass": (2.6, 2.4), "empty_pass": (3.9, 2.4),
+        "sh2": (5.2, 2.4), "sh1": (6.5, 2.4), "economizer": (7.8, 2.4), "stack": (9, 2.4), "feed": (7.8, 1),
+        "drum": (3.2, 4.4), "steam_line": (5.6, 3.4), "spray": (6.2, 1), "header": (4.8, 1),
+    }  # fmt: skip
 
     fuel_type = Option(FUELS["msw"], doc="The waste's analysis")
     false_air = Parameter(2450, "Nm3/h", low=0, origin="derived", doc="Leaks into the furnace, unmetered")
@@ -49,6 +55,7 @@ class GrateBoiler(Component):
     fuel_lhv = Input(10, "MJ/kg", role="disturbance", scale=0.5, doc="Heating value at nominal moisture")
     fuel_moisture = Input(33, "%", role="disturbance", low=0, high=65, scale=2, doc="Moisture as fired")
     fuel_density = Input(300, "kg/m3", role="disturbance", low=50, high=1000, scale=15, doc="Bulk density at the ram")
+    fuel_reactivity = Input(100, "%", role="disturbance", low=20, high=300, scale=5, doc="How readily the waste burns")
     fuel_noise = Input(0, "", role="disturbance", low=0, high=3, scale=0.3, doc="0: uniform waste; 1: real waste")
 
     steam = Output("kg/s", role="controlled", scale=0.3, noise=0.033, doc="Live steam flow")
@@ -75,7 +82,9 @@ class GrateBoiler(Component):
     def build(self) -> None:
         self.build_supply()
         dampers = {name: getattr(self, name) for name in self.declared(Input) if name.startswith("damper")}
-        self.grate = parts.MovingGrate(speed=self.grate_drive.y, variation=self.fuel_noise, **dampers)
+        self.grate = parts.MovingGrate(
+            speed=self.grate_drive.y, reactivity=self.fuel_reactivity, variation=self.fuel_noise, **dampers
+        )
         self.freeboard = parts.Freeboard()
         self.bottom_ash = parts.FuelSink()
         self.lost_volatiles = parts.FuelSink()
