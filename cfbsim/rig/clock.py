@@ -15,6 +15,7 @@ class Clock(threading.Thread):
         self.rig = rig
         self.error: Exception | None = None
         self._stopping = threading.Event()
+        self._owed = 0.0  # plant time short of a whole sample, carried to the next cycle
 
     def stop(self) -> None:
         self._stopping.set()
@@ -68,7 +69,7 @@ class Clock(threading.Thread):
             started = time.monotonic()
             rig.check_watchdog(started)
             if self._may_step():
-                self._advance(min(cycle * rig.speed, self._time_left), give_up_at=started + cycle)
+                self._advance(cycle * rig.speed, give_up_at=started + cycle)
             now = time.monotonic()
             with rig.lock:
                 rig.timing.add(max(now - due, 0.0))
@@ -79,8 +80,12 @@ class Clock(threading.Thread):
                 rig.changed()
 
     def _advance(self, span: float, give_up_at: float) -> None:
-        count = max(math.ceil(span / self.rig.dt - 1e-9), 1)
+        """A long span is taken in whole samples, so that events and the history's rows fall on them."""
+        step = min(span, self.rig.dt)
+        owed = span + (self._owed if span > step else 0.0)
+        count = int(owed / step + 1e-9)
+        self._owed = max(owed - count * step, 0.0)
         for _ in range(count):
-            self.rig.step(span / count)
-            if self.rig.failure or time.monotonic() > give_up_at:
+            self.rig.step(min(step, self._time_left))
+            if self.rig.failure or self._time_left <= 0 or time.monotonic() > give_up_at:
                 return

@@ -98,7 +98,10 @@ class RunningRig:
         servers: dict[str, Any] = {"page": WebServer(app, self._page_socket, self.identity), **self._field}
         for name, server in servers.items():
             self.addresses[name] = f"{schemes[name]}://{host}:{self._call(server.start())}"
-            self._started.callback(lambda server=server: self._call(server.stop()))
+            self._started.callback(self._stop, server)
+
+    def _stop(self, server: Any) -> None:
+        self._call(server.stop())
 
     def _call(self, work: Coroutine[Any, Any, T]) -> T:
         return asyncio.run_coroutine_threadsafe(work, self._loop).result()

@@ -26,9 +26,9 @@ class ChannelSettings(Settings):
 
 
 class ActuatorSettings(ChannelSettings):
-    gain: float = Field(1.0, gt=0)
+    gain: float = Field(default=1.0, gt=0)
     lag: Seconds = 0.0
-    dead_time: Seconds = Field(0.0, le=LONGEST_DELAY)
+    dead_time: Seconds = Field(default=0.0, le=LONGEST_DELAY)
     safe: Quantity | None = None  # also "built-in" or "hold"
 
 

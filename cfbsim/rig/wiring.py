@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from cfbsim.signals.signal import Signal
@@ -53,13 +54,18 @@ class Wire:
     kind: Kind = "4-20mA"
     bits: int = 16
 
-    @property
+    @cached_property
     def levels(self) -> Levels:
         return LEVELS[self.kind]
 
-    @property
+    @cached_property
     def level_per_count(self) -> float:
         return self.levels.converter / 2**self.bits
+
+    @cached_property
+    def _marks(self) -> tuple[int, ...]:
+        """The counts at zero, full, floor and ceiling."""
+        return tuple(map(self.digitize, (self.levels.zero, self.levels.full, self.levels.floor, self.levels.ceiling)))
 
     @property
     def resolution(self) -> float:
@@ -78,18 +84,19 @@ class Wire:
         return self.digitize(self.level(value))
 
     def value(self, counts: float) -> float:
-        zero, full = self.digitize(self.levels.zero), self.digitize(self.levels.full)
+        zero, full, _, _ = self._marks
         return self.low + (counts - zero) / (full - zero) * (self.high - self.low)
 
     def status(self, counts: int) -> Status:
         levels, level = self.levels, round(counts * self.level_per_count, 9)
+        _, _, floor, ceiling = self._marks
         if level <= levels.failed_below:
             return Status.FAILED_LOW
         if level >= levels.failed_above:
             return Status.FAILED_HIGH
-        if counts >= self.digitize(levels.ceiling):
+        if counts >= ceiling:
             return Status.OVER_RANGE
-        return Status.UNDER_RANGE if levels.floor and counts <= self.digitize(levels.floor) else Status.GOOD
+        return Status.UNDER_RANGE if floor and counts <= floor else Status.GOOD
 
 
 def actuator_range(signal: Signal) -> tuple[float, float]:

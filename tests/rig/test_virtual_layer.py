@@ -141,6 +141,13 @@ def test_overruns_are_counted_and_the_plant_time_stays_exact():
     assert ("Rig", "overrun") in alarms(rig)
 
 
+def test_a_fast_clock_takes_whole_samples_and_keeps_its_speed():
+    rig = offline_rig(cycle="10ms", speed=150, duration="12.5s")
+    Clock(rig).run()
+    assert rig.trends.window([], 100)["time"].tolist() == list(range(13))
+    assert rig.time == 12.5 and (rig.timing.cycles == 9 or rig.timing.overruns)
+
+
 def test_lateness_is_a_quantile():
     timing, late = Timing(), np.random.default_rng(0).exponential(0.003, 5000)
     for seconds in late:

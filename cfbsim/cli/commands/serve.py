@@ -61,7 +61,7 @@ def serve(
     if map_file:
         check_folder(map_file.parent)
         for source in filter(None, (plant, rig, control, history)):
-            check_not_input(source, map_file)
+            check_not_input(str(source), map_file)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with rigs.serve(open_plant(plant, settings), rig, control, events=events, **given) as running:
