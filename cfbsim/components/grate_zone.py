@@ -65,8 +65,8 @@ class GrateZone(WasteBed):
     enthalpy = Variable("MJ", guess=-2500, scale=5000, doc="Of the unconverted dry matter, formation included")
     char = Variable("kg", guess=20, scale=100)
     ash = Variable("kg", guess=450, scale=500)
-    T = Variable("degC", guess=800, scale=300)
-    mass = Variable("kg", doc="All solids and their moisture")
+    T = Variable("degC", guess=800, scale=300, low=-100)
+    mass = Variable("kg", scale=5000, low=0, doc="All solids and their moisture")
     activity = Variable("", doc="The rates as a share of those in a hot bed")
     drying = Variable("1/s", doc="Share of the moisture that leaves per second")
     release = Variable("1/s", doc="Share of the dry matter that converts per second")
@@ -120,8 +120,9 @@ class GrateZone(WasteBed):
     def _rates(self) -> Iterator[Eq]:
         flux = with_unit(self.air.m / (self.area * RATED_AIR_FLUX), "")
         blast = self.activity * with_unit(ca.hypot(flux, STILL_AIR) ** self.air_exponent, "")
-        cover = ca.sum1(self._waste()) + self.thin_layer * self.area
-        wetness = self.moisture / ((cover + self.ash) * self.quenching_moisture)
+        # Negative masses would give the search for a steady state roots that mean nothing.
+        cover = ca.fmax(ca.sum1(self._waste()), 0) + self.thin_layer * self.area
+        wetness = ca.fmax(self.moisture, 0) / ((cover + ca.fmax(self.ash, 0)) * self.quenching_moisture)
         # Kinetics in series with the supply of air and heat, which alone limits a hot bed.
         yield Eq(
             "ignition", self.activity, 1 / (1 + ca.exp(self.activation / self.T - self.activation / self.T_ignition))

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import casadi as ca
 
 from cfbsim import components as parts
-from cfbsim.equations import Component, Eq, Expr, Input, Option, Output, Parameter, Statement, connect, with_unit
+from cfbsim.equations import Component, Eq, Expr, Input, Option, Output, Parameter, Statement, Variable, connect, with_unit
 from cfbsim.media import gas
 from cfbsim.media.fuels import FUELS
 from cfbsim.plants.cfb import THERMOCOUPLE, fuel_signals
@@ -23,6 +23,16 @@ NON_RETURN_WIDTH = 1e4  # Pa: the pressure drop at which the non-return valve is
 
 def air_mass(moles: Expr) -> Expr:
     return with_unit(moles * gas.molar_mass(gas.AIR), "kg/s")
+
+
+class ControlledDrum(parts.EquilibriumDrum):
+    """A drum under level control, whose steady state is sought from where its plant will hold it."""
+
+    level_setpoint = Parameter(56, "m3", above=0, doc="Volume of water to hold")
+    usual_pressure = Parameter(47, "bar", above=0, doc="A little above the header's")
+
+    p = Variable("bar", guess="usual_pressure", scale=10, low=0.01, high=160)
+    liquid_volume = Variable("m3", guess="level_setpoint", scale=5, low=0)
 
 
 class GrateBoiler(Component):
@@ -119,14 +129,14 @@ class GrateBoiler(Component):
         )
         self.stack = parts.GasSink()
 
-        self.drum = parts.EquilibriumDrum(volume=80, metal_capacity=90)
         self.header = parts.WaterSink(p=42)
+        self.drum = ControlledDrum(volume=80, metal_capacity=90, usual_pressure=1.12 * self.header.p)
         drop = with_unit((self.drum.p - self.header.p) / NON_RETURN_WIDTH, "")
         self.steam_line = parts.Valve(opening=ca.fmin(ca.fmax(drop, 0), 1), conductance=3)
         flow: dict[str, Any] = {"output_unit": "kg/s"}
         self.level_loop = parts.BaseLoop(
             unit="m3",
-            error=0.7 * self.drum.volume - self.drum.liquid_volume,
+            error=self.drum.level_setpoint - self.drum.liquid_volume,
             feedforward=self.steam_line.inlet.m,
             gain=1,
             integral_time=3000,

@@ -25,7 +25,7 @@ def trim(plant: Flowsheet, targets: Mapping[str, float], free: Sequence[str]) ->
     signals, u = [plant.inputs[column] for column in columns], plant.input_vector()
     start, steps = u[columns], np.array([signal.typical_change for signal in signals])
     sizes = np.array([plant.outputs[row].typical_change for row in rows])
-    weights = np.array([TARGET_WEIGHT if name in targets else 1.0 for name in wanted]) / sizes
+    weights = 1 / sizes
     low, high = np.array([(signal.low, signal.high) for signal in signals]).T
 
     def outputs(x: Array) -> Array:
@@ -43,7 +43,10 @@ def trim(plant: Flowsheet, targets: Mapping[str, float], free: Sequence[str]) ->
         return np.vstack([weights[:, None] * plant.steady_gains(free)[rows], np.diag(INPUT_WEIGHT / steps)])
 
     x, goal = np.clip(start, low, high), np.array(list(wanted.values()), dtype=float)
-    x = least_squares(misfit, x, slopes, (low, high), x_scale=steps, args=(goal,), xtol=1e-7, max_nfev=80).x
+    # Heavy weights from the start would make a narrow, bent valley, along which the search only creeps.
+    for weight, tolerance in ((1.0, 1e-3), (TARGET_WEIGHT, 1e-7)):
+        weights[:] = np.array([weight if name in targets else 1.0 for name in wanted]) / sizes
+        x = least_squares(misfit, x, slopes, (low, high), x_scale=steps, args=(goal,), xtol=tolerance, max_nfev=40).x
     got = dict(zip(wanted, outputs(x).tolist(), strict=True))
     for name, target in targets.items():
         signal = plant.signal(name)
