@@ -11,7 +11,7 @@ from cfbsim.monitor.readings import Estimate
 from cfbsim.monitor.sieve import Samples, correction
 from cfbsim.signals.table import Array
 
-ALARM_GROWTH = 0.15  # chosen by validation/agglomeration_alarm.py, on other seeds than it scores
+ALARM_GROWTH = 0.14  # chosen by validation/agglomeration_alarm.py, on other seeds than it scores
 AGREEMENT = 1 / 3  # of the alarm's growth, which every channel must show: one failing instrument is no alarm
 CLEARING = 2 / 3  # of it, below which an alarm ends
 SMOOTHING = 2 * 3600.0  # s

@@ -35,7 +35,7 @@ def assess_health(
     *,
     sieve: Table | PathLike | None = None,
     healthy_size: float | str | None = None,
-    alarm_growth: float | str = 100 * ALARM_GROWTH,
+    alarm_growth: float | str = round(100 * ALARM_GROWTH),
     clean_at: float | str = 100 * CLEAN_AT,
     accuracy: Mapping[str, float | str] | None = None,
 ) -> Health:

@@ -76,8 +76,8 @@ class Cfb160Drum(CfbBoiler):
 
     layout: ClassVar = CfbBoiler.layout | {
         "evaporator": (6, 5.2), "friction[0]": (6, 4.2), "attemperator[0]": (7, 2), "sprays[0]": (8.2, 2),
-        "friction[1]": (5.9, 2), "attemperator[1]": (4.8, 1), "sprays[1]": (6, 1), "friction[2]": (3.7, 1),
-        "sh3": (3.6, 2), "ash": (2.4, 0.6), "steam_line": (4.7, 2), "valve": (4.2, 0.3), "turbine": (5.4, 0.3),
+        "friction[1]": (5.9, 2), "attemperator[1]": (4.8, 2), "sprays[1]": (6, 1.1), "friction[2]": (4.8, 1.1),
+        "sh3": (3.6, 2), "ash": (2.4, 0), "steam_line": (3.6, 1.1), "valve": (3.6, -0.4), "turbine": (4.8, -0.4),
         "feed": (8.3, 4.3),
     }  # fmt: skip
 

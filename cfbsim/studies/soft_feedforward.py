@@ -4,7 +4,7 @@ from typing import Any
 
 from cfbsim.control import MPC
 from cfbsim.control.mpc import measured_disturbances
-from cfbsim.errors import InputError
+from cfbsim.errors import warn
 from cfbsim.monitor import HeatingValueSensor
 from cfbsim.signals import Plant
 from cfbsim.signals.table import Array
@@ -22,7 +22,7 @@ class SoftSensorMPC(MPC):
     def __init__(self, plant: Plant, model: Plant, **settings: Any) -> None:
         self._sensor = HeatingValueSensor(plant, model.dt)
         if ESTIMATED not in model.input_names:
-            raise InputError(f"{model.name} has no input {ESTIMATED}. Add it to identification.sizes.")
+            warn(f"{model.name} has no input {ESTIMATED}, so the MPC cannot use the soft sensor's estimate of it.")
         self._position = plant.input_names.index(ESTIMATED)
         others = measured_disturbances(plant, settings.pop("feedforward", False))
         feedforward = [ESTIMATED, *(name for name in others if name not in (ESTIMATED, UNSEEN))]

@@ -27,7 +27,7 @@ def monitor(
         str | None, typer.Option(metavar="SIZE", help="Such as 500um. Default: the size at the start of FILE.")
     ] = None,
     alarm_growth: Annotated[
-        str | None, typer.Option(metavar="PERCENT", help="Growth in size that raises the alarm. Default: 15.")
+        str | None, typer.Option(metavar="PERCENT", help="Growth in size that raises the alarm. Default: 14.")
     ] = None,
     clean_at: Annotated[
         str | None, typer.Option(metavar="PERCENT", help="Share of the cleanest U-value to forecast. Default: 85.")

@@ -1,0 +1,82 @@
+"""Seeded records of a boiler in daily operation, healthy or agglomerating, as imperfect instruments would give them."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+import cfbsim
+from cfbsim import ColouredNoise, MultiLevel, Ramp, Table
+from cfbsim.equations import Input
+from cfbsim.monitor import Health
+from cfbsim.plants.cfb import Cfb160
+from cfbsim.signals import measured
+
+DAY, DT = 86_400.0, 900.0
+FLOWS = ("fuel", "air_primary", "air_secondary", "air_tertiary", "feedwater")
+WRONG_PARAMETERS = (
+    *("particle_size", "bed.particle_density", "bed.fines_ratio", "bed.entrainment", "bed.area", "riser.area"),
+    *("riser.height", "riser.decay", "riser.wall_area", "sh3.area", "loop_seal.holdup", "bed.lining"),
+)
+# What an instrument drifts by in 90 days, up or down: a share of its reading, or kelvin.
+GAIN_DRIFTS = {"dp_riser": 0.08, "air_primary": 0.02, "air_secondary": 0.02, "air_tertiary": 0.03, "steam": 0.02}
+OFFSET_DRIFTS = {"T_bed": 3.0, "T_riser": 3.0, "T_cyclone": 2.0, "T_loop_seal": 2.0, "T_sh2": 1.0, "T_steam": 1.0}
+
+
+class OperatedBoiler(Cfb160):
+    """The operators also move the bed's inventory."""
+
+    inventory = Input(6, "kPa", role="disturbance", low=3, high=9)
+
+    def build(self) -> None:
+        super().build()
+        self.bed.dp_setpoint = self.inventory
+
+
+@dataclass(frozen=True)
+class BedRun:
+    true: Table
+    health: Health
+    onset: float  # when the fuel's alkali starts to rise
+    grown: float | None  # when the mean size first is 30 % above that at the onset
+
+
+@cache
+def _plant() -> cfbsim.Plant:
+    return cfbsim.load_plant(OperatedBoiler, {"agglomeration": True, "fouling": True})
+
+
+def wrong_model(random: np.random.Generator) -> cfbsim.Plant:
+    """The monitor's model: each parameter that bears on the size is 10 % too high or too low."""
+    model = cfbsim.load_plant("cfb160")
+    factors = random.choice([0.9, 1.1], len(WRONG_PARAMETERS))
+    pairs = zip(WRONG_PARAMETERS, factors, strict=True)
+    return model.with_parameters({name: model.parameters[name].nominal * factor for name, factor in pairs})
+
+
+def bed_run(seed: int, days: float, *, agglomerating: bool) -> BedRun:
+    """Load moves between 70 and 100 % every 8 hours, and the air split, the fuel and the inventory wander."""
+    plant, random = _plant(), np.random.default_rng(seed)
+    time = plant.sample_times(days * DAY, DT, None)
+    shifts = np.arange(0, days * DAY + 8 * 3600, 8 * 3600)
+    levels = np.minimum(random.uniform(0.7, 1.1, len(shifts)), 1.0)
+    load = np.interp(time, np.column_stack([shifts, shifts + 7 * 3600]).ravel(), levels.repeat(2))
+    inputs: dict[str, list] = {name: [Table(time, {name: plant.signal(name).nominal * load})] for name in FLOWS}
+    for name, size, memory in (
+        *(("air_primary", "2%", "6h"), ("air_secondary", "3%", "6h"), ("air_tertiary", "10%", "6h")),
+        *(("fuel_lhv", "2.5%", "3h"), ("fuel_moisture", 1.5, "5h"), ("fuel_alkali", "12%", "1d")),
+    ):
+        inputs.setdefault(name, []).append(ColouredNoise(size, memory, seed))
+    inputs["inventory"] = [MultiLevel(1.2, "3d", seed=seed)]
+    onset = random.uniform(1, 2) * DAY
+    if agglomerating:
+        inputs["fuel_alkali"].append(Ramp(f"{random.uniform(200, 380):.0f}%", random.uniform(0.1, 10) * DAY, onset))
+    true = plant.simulate(days * DAY, DT, inputs)
+
+    seen, age = measured(true, plant.inputs + plant.outputs, seed), time / (90 * DAY)
+    for name, drift in (GAIN_DRIFTS | OFFSET_DRIFTS).items():
+        change = random.choice([-1, 1]) * drift * age * (seen[name] if name in GAIN_DRIFTS else 1)
+        seen = seen.with_column(name, seen[name] + change, seen.units[name])
+    large = (time > onset) & (true["bed_size"] >= 1.3 * np.interp(onset, time, true["bed_size"]))
+    grown = float(time[large.argmax()]) if large.any() else None
+    return BedRun(true, cfbsim.assess_health(wrong_model(random), seen), onset, grown)
