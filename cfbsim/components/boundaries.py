@@ -73,13 +73,14 @@ class FuelSource(Boundary):
     flow = Parameter(10, "kg/s", low=0, doc="Mass flow")
     lhv = Parameter(13, "MJ/kg", above=0, doc="Heating value at the fuel's nominal moisture")
     moisture = Parameter(25, "%", low=0, high=80, doc="Moisture as fired")
+    extra_chlorine = Parameter(0, "%", low=-10, high=10, doc="Chlorine that takes the place of ash, as fired")
 
     outlet = FuelPort("out")
 
     lhv_fired = Variable("MJ/kg", doc="Heating value at the actual moisture")
 
     def equations(self) -> Iterator[Eq]:
-        fired = self.fuel_type.as_fired(self.lhv, self.moisture)
+        fired = self.fuel_type.as_fired(self.lhv, self.moisture).with_chlorine(self.extra_chlorine)
         yield Eq("flow", -self.outlet.m, self.flow)
         yield Eq("composition", self.outlet.X, fired.fractions)
         yield Eq("fixed carbon", self.outlet.fixed_carbon, fired.fixed_carbon)

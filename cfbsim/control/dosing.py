@@ -35,7 +35,7 @@ class EconomicSettings(DosingSettings):
     window: Span = 1800.0  # of the mean that the soft and hard limits apply to
     daily_limit: Positive = 5.0
     daily_price: Weight = 100.0
-    reserve: float = Field(default=0.03, ge=0, le=0.5)  # the share of the daily limit kept back for a late peak
+    reserve: float = Field(default=0.02, ge=0, le=0.5)  # the share of the daily limit kept back for a late peak
     clock: Time = 0.0  # the time of day at the start
 
 

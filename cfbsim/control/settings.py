@@ -83,6 +83,24 @@ class ReferenceSettings(Settings):
     note: str = ""
 
 
+class PublishedScores(Settings):
+    """A paper's MIAE, MISE and mean_sorbent, under its baseline and under its new controller."""
+
+    before: dict[str, Positive]
+    after: dict[str, Positive]
+    note: str
+
+
+class EmissionSettings(Settings):
+    """Adds an emission's scores to a comparison. Levels are in the output's unit."""
+
+    output: str
+    sorbent: str
+    half_hour_levels: list[Positive] = Field(max_length=20)
+    daily_limit: Positive
+    published: PublishedScores | None = None
+
+
 class LoopSettings(Settings):
     output: str | None = None
     gain: float | None = None
@@ -126,6 +144,7 @@ class ControlSettings(Settings):
     identification: IdentificationSettings = IdentificationSettings()
     controllers: dict[str, dict[str, Any]] = Field(default_factory=dict)  # each is checked by its kind's schema
     reference: ReferenceSettings | None = None
+    emission: EmissionSettings | None = None
 
 
 def check_controller_name(name: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from cfbsim.equations.dimensions import with_unit
 from cfbsim.errors import InputError
 from cfbsim.media import gas
-from cfbsim.media.algebra import Value
+from cfbsim.media.algebra import Value, clip
 from cfbsim.media.analysis import LATENT_HEAT, DryMatter, dry_lhv, wet_lhv
 from cfbsim.media.combustion import CONSTITUENTS, products
 from cfbsim.media.fuel_table import PRESETS, read_fuel_table
@@ -22,6 +22,14 @@ class FiredFuel(NamedTuple):
     fixed_carbon: Value  # the part of the carbon that stays as char
     lhv: Value  # J/kg
     enthalpy: Value  # J/kg, absolute, at 25 degC
+
+    def with_chlorine(self, extra: Value) -> "FiredFuel":
+        """With this much more chlorine in the place of ash, as far as there is of either, at the same heating value."""
+        *others, chlorine, moisture, ash = self.fractions
+        extra = with_unit(clip(extra, -chlorine, ash), "1")
+        heat = gas.formation_enthalpy(products([name == "Cl" for name in CONSTITUENTS]))
+        fractions = (*others, chlorine + extra, moisture, ash - extra)
+        return self._replace(fractions=fractions, enthalpy=with_unit(self.enthalpy + heat * extra, "J/kg"))
 
 
 @dataclass(frozen=True)

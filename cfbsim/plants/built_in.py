@@ -10,7 +10,9 @@ DATA = Path(__file__).parent / "data"
 _CODE = {
     "cfb160": "cfb:Cfb160",
     "cfb160-drum": "cfb_drum:Cfb160Drum",
+    "cfb160-hcl": "boiler_hcl:Cfb160Hcl",
     "grate": "grate:GrateBoiler",
+    "grate-hcl": "boiler_hcl:GrateHcl",
     "hcl": "hcl:Hcl",
     "lips-basic": "lips:lips_basic",
     "lips-comprehensive": "lips:lips_comprehensive",

@@ -1,20 +1,18 @@
-"""HCl abatement by dry injection of sodium bicarbonate, after Wu, Ozgen and Ruiz: alone, or behind a boiler.
+"""HCl abatement by dry injection of sodium bicarbonate, after Wu, Ozgen and Ruiz.
 
 Published: the mean HCl before and after, the mean feed, and the set point. The gas flow and the cake's reactivity are
 chosen to match those means. All else is assumed.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, ClassVar
 
 import casadi as ca
 
 from cfbsim import components as parts
-from cfbsim.components.sorption import concentration, dry_flow
+from cfbsim.components.sorption import concentration
 from cfbsim.equations import Component, Eq, Input, Output, Statement, connect
 from cfbsim.media import gas, salts
-from cfbsim.media.fuels import CONSTITUENTS
-from cfbsim.plants.cfb import Cfb160
 
 INLET_ANALYSER: dict[str, Any] = {"scale": 200, "noise": 20, "filter": 45.0, "doc": "In the dry raw gas"}
 
@@ -31,12 +29,17 @@ class DrySorption(Component):
     cake = Output("kg", scale=30, doc="Salts on the bags")
     cake_unspent = Output("kg", scale=10, doc="Carbonate on the bags")
 
+    def size(self) -> float:
+        """Of the feeder and the filter, against those of the paper's plant."""
+        return 1.0
+
     def build(self) -> None:
         super().build()
-        self.sorbent_drive = parts.Actuator(unit="kg/h", demand=self.bicarbonate, lag=30, rate=20, high=2400)
+        ends = {"rate": round(20 * self.size()), "high": round(2400 * self.size(), -2)}
+        self.sorbent_drive = parts.Actuator(unit="kg/h", demand=self.bicarbonate, lag=30, **ends)
         self.silo = parts.SorbentSource(flow=self.sorbent_drive.y)
         self.duct = parts.SorbentDuct()
-        self.filter = parts.FabricFilter()
+        self.filter = parts.FabricFilter(rated_cake=round(parts.FabricFilter.rated_cake.default * self.size()))
         self.residue = parts.SorbentSink()
         self.analyser = parts.GasAnalyser(value=concentration(self.filter.gas_out, gas.HCl))
 
@@ -53,6 +56,10 @@ class DrySorption(Component):
 
 class Hcl(DrySorption):
     """The flue gas cleaning alone, with the raw gas as its disturbances."""
+
+    layout: ClassVar = {
+        "raw_gas": (0, 1), "silo": (1.3, 2), "duct": (1.3, 1), "filter": (2.6, 1), "residue": (2.6, 0), "stack": (3.9, 1),
+    }  # fmt: skip
 
     HCl_in = Input(1211, "mg/Nm3", role="disturbance", low=0, high=20_000, **INLET_ANALYSER)
     SO2_in = Input(200, "mg/Nm3", role="disturbance", low=0, high=10_000, scale=50, noise=5, doc="In the dry raw gas")

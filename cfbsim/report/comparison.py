@@ -11,6 +11,7 @@ from cfbsim.control.pairing import relative_gains
 from cfbsim.errors import CfbsimError
 from cfbsim.models import Model
 from cfbsim.models.validation import Listing
+from cfbsim.report.emissions import add_emissions
 from cfbsim.report.page import Page
 from cfbsim.signals import Table
 from cfbsim.signals.files import PathLike
@@ -104,6 +105,7 @@ def comparison_page(result: Comparison) -> Page:
     )
     for name, why in result.stopped.items():
         page.note(f"{name} did not finish, and is not scored: {why}")
+    add_emissions(page, result)
     _results(page, result)
     if result.runs:
         page.heading("Outputs")

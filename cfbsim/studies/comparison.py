@@ -20,6 +20,7 @@ from cfbsim.signals.profiles import Span, named_steps
 from cfbsim.signals.schedule import inputs_in
 from cfbsim.studies.closed_loop import ClosedLoopRun
 from cfbsim.studies.design import Design
+from cfbsim.studies.emissions import HALF_HOUR, block_means, emission_scores
 from cfbsim.studies.scenario import Scenario, as_list, changes_in, make_scenario
 
 Metrics = dict[str, dict[str, dict[str, float]]]
@@ -58,6 +59,12 @@ class Comparison:
             name: {signal: self._scores(name, signal) for signal in self.outputs + self.inputs} for name in finished
         }
 
+    @cached_property
+    def emissions(self) -> dict[str, dict[str, float | None]]:
+        """By controller: MIAE, MISE, sorbent use, and half-hour and daily means. Needs an [emission] table."""
+        settings, start = self.design.settings.emission, self.scenario.start
+        return {name: emission_scores(self.runs[name], settings, start) for name in self.metrics if settings}
+
     def _scores(self, controller: str, signal: str) -> dict[str, float]:
         error = self.deviation(controller, signal)
         return {"std": float(error.std()), "rms": float(np.sqrt(np.mean(error**2))), "peak": float(abs(error).max())}
@@ -81,6 +88,13 @@ class Comparison:
             units = run.true.units | {column: run.true.units[signal] for column, signal in targets.items()}
             Table(run.true.time, columns, units).save(Path(folder) / f"{name}.csv")
         write_json(Path(folder) / "metrics.json", self.metrics)
+        if self.emissions and (emission := self.design.settings.emission):
+            write_json(Path(folder) / "emissions.json", self.emissions)
+            output, start = emission.output, self.scenario.start
+            means = {name: block_means(self.runs[name].true, output, HALF_HOUR, start) for name in self.emissions}
+            first, columns = next(iter(means.values())), {name: table[output] for name, table in means.items()}
+            table = Table(first.time, columns, dict.fromkeys(means, first.units[output]))
+            table.save(Path(folder) / "half_hour.means.csv")  # no controller's name has a dot
 
 
 def compare(
@@ -171,7 +185,7 @@ def _scenario(
         changes = {signal.name: [Step(size, QUIET_SAMPLES * plant.dt)]}
     scenario = make_scenario(plant, changes, duration, usual or design.duration)
     scenario.check(plant)
-    return scenario
+    return replace(scenario, inputs=design.balanced(scenario.inputs))
 
 
 def _disturbances_in(plant: Plant, record: Table | PathLike) -> dict[str, Table]:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +14,10 @@ from cfbsim.control.pairing import StepTests, step_tests
 from cfbsim.control.settings import FORMAT_VERSION, Control, ControlSettings, IdentificationSettings, source_of
 from cfbsim.errors import InputError, unknown_name
 from cfbsim.models import Model, load_model
-from cfbsim.signals import MultiLevel, Plant, Table
+from cfbsim.signals import MultiLevel, Plant, Step, Table
 from cfbsim.signals.files import PathLike, write_toml
 from cfbsim.signals.settings import check_settings
+from cfbsim.studies.emissions import check_emission, starting_feed
 from cfbsim.studies.excitation import closed_loop_runs, excitation_runs, identify_plant
 from cfbsim.studies.kinds import Kind, PIDKind, find_kind
 from cfbsim.studies.scenario import Scenario, changes_in, make_scenario
@@ -47,6 +49,8 @@ class Design:
                     f"{plant.name} has no {role} signal. In a control file (--control), write "
                     f'role = "{role}" under [signals.NAME].'
                 )
+        if self.settings.emission:
+            check_emission(self.plant, self.settings.emission, self.source)
         self.given_model = load_model(model) if isinstance(model, str | os.PathLike) else model
         self.entries: dict[str, Entry] = merged(STANDARD, self.settings.controllers)
         self._completed: dict[str, Entry] = {}
@@ -86,7 +90,8 @@ class Design:
         if name := self.experiments.controller:
             if not isinstance(self.check(name)[0], PIDKind):
                 raise InputError(f"{self.source}: identification.controller must be of kind pid, which needs no model.")
-            return closed_loop_runs(self.plant, self.experiments, self.controller(name), self.settings.tuning, self.seed)
+            controller, upsets = self.controller(name), self.settings.tuning
+            return closed_loop_runs(self.plant, self.experiments, controller, upsets, self.balanced({}), self.seed)
         return excitation_runs(self.plant, self.experiments, self.seed)
 
     @cached_property
@@ -113,7 +118,16 @@ class Design:
                 size = signal.typical_change * (share if signal.role == "manipulated" else 1.0)
                 size = min(size, signal.high - signal.nominal, signal.nominal - signal.low)
                 changes[signal.name] = MultiLevel(size, duration / 4, levels=4, seed=TUNING_SEED)
-        return make_scenario(self.plant, changes, duration, self.duration)
+        scenario = make_scenario(self.plant, changes, duration, self.duration)
+        return replace(scenario, inputs=self.balanced(scenario.inputs))
+
+    def balanced(self, inputs: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
+        """The inputs of a run, with a sorbent's feed starting where it holds its emission at the set point."""
+        if not (emission := self.settings.emission):
+            return dict(inputs)
+        records = {name: part for name, parts in inputs.items() for part in parts if isinstance(part, Table)}
+        feed = starting_feed(self.plant, emission, records)
+        return {**inputs, emission.sorbent: [feed, *inputs.get(emission.sorbent, [Step(0)])]}
 
     def objective(self, kind: Kind) -> Objective:
         return Objective(self.plant, self.tuning_scenario, self.settings.tuning, kind.build)

@@ -1,6 +1,6 @@
 """Experiments on a plant, and the model that they give."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,12 @@ def excitation_runs(plant: Plant, settings: IdentificationSettings, seed: int = 
 
 
 def closed_loop_runs(
-    plant: Plant, settings: IdentificationSettings, controller: Controller, upsets: ScenarioSettings, seed: int = 0
+    plant: Plant,
+    settings: IdentificationSettings,
+    controller: Controller,
+    upsets: ScenarioSettings,
+    start: Mapping[str, list[Any]],
+    seed: int = 0,
 ) -> list[Table]:
     """Records of normal operation, with multi-level signals of `settings.sizes` added, as the sensors saw it."""
     assert settings.hold
@@ -45,6 +50,7 @@ def closed_loop_runs(
     for run in progress(range(settings.runs), f"Recording {plant.name}"):
         run_seed = int(np.random.SeedSequence([seed, run]).generate_state(1)[0])
         changes = changes_in(upsets, run_seed)
+        changes |= {name: [*parts, *changes.get(name, [])] for name, parts in start.items()}
         for name, size in settings.sizes.items():
             changes.setdefault(name, []).append(MultiLevel(size, settings.hold, seed=run_seed))
         runs.append(run_closed_loop(plant, controller, settings.duration, changes, seed=run_seed).measured)

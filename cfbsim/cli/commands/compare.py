@@ -66,12 +66,14 @@ def compare(
 
 def _deliver(result: "Comparison", out: Path) -> None:
     from cfbsim.report import comparison as report
+    from cfbsim.report.emissions import emission_remarks, emission_tables
 
     say(f"{result.design.plant.name}: {result.scenario.description}.")
-    for table in (report.spread_table(result), report.ratio_table(result), report.travel_table(result)):
+    tables = [report.spread_table(result), report.ratio_table(result), report.travel_table(result)]
+    for table in tables + emission_tables(result):
         if table and result.metrics:
             print_table(table.columns, table.rows, table.title)
             print()
-    for remark in report.remarks(result):
+    for remark in emission_remarks(result) + report.remarks(result):
         say(remark)
     say(f"Wrote {report.write_comparison(result, out)}")

@@ -1,0 +1,68 @@
+"""Scores of an emission under control: tracking error, sorbent use, and the means that a permit limits."""
+
+import numpy as np
+
+from cfbsim.control.controller import position, setpoint_of
+from cfbsim.control.settings import EmissionSettings
+from cfbsim.signals import Plant, Table
+from cfbsim.signals.schedule import Inputs, make_schedule
+from cfbsim.studies.closed_loop import ClosedLoopRun
+
+HALF_HOUR, DAY = 1800.0, 86_400.0
+
+
+def check_emission(plant: Plant, settings: EmissionSettings, where: str) -> None:
+    position(settings.output, plant.outputs, "output", f"{where}, emission.output")
+    position(settings.sorbent, plant.inputs, "input", f"{where}, emission.sorbent")
+
+
+def starting_feed(plant: Plant, settings: EmissionSettings, inputs: Inputs) -> float:
+    """The feed that holds the set point at a run's first inputs, or the nearest that the feeder allows.
+
+    From any other feed, a record would begin with a peak or a glut that no controller caused.
+    """
+    from scipy.optimize import brentq
+
+    feed, output = plant.signal(settings.sorbent), plant.signal(settings.output)
+    u = make_schedule(plant.inputs, np.zeros(1), inputs).start
+
+    def excess(value: float) -> float:
+        u[plant.input_names.index(feed.name)] = value
+        return plant.reset(u)[plant.output_names.index(output.name)] - setpoint_of(output)
+
+    near, direction = feed.nominal, np.sign(excess(feed.nominal))
+    for doublings in range(8):
+        far = float(np.clip(near + direction * feed.typical_change * 2**doublings, feed.low, feed.high))
+        if direction * excess(far) < 0:
+            return float(brentq(excess, near, far, xtol=1e-3 * feed.typical_change))
+        if far == near:
+            return far
+        near = far
+    return feed.nominal
+
+
+def block_means(run: Table, name: str, span: float, start: float = 0.0) -> Table:
+    """The mean over each whole `span` from `start` on, at the time of its end. Each sample holds until the next."""
+    edges = start + span * np.arange(int((run.time[-1] - start) / span + 1e-9) + 1)
+    integral = np.concatenate([[0.0], np.cumsum(run[name][:-1] * np.diff(run.time))])
+    return Table(edges[1:], {name: np.diff(np.interp(edges, run.time, integral)) / span}, {name: run.units[name]})
+
+
+def emission_scores(run: ClosedLoopRun, settings: EmissionSettings, start: float = 0.0) -> dict[str, float | None]:
+    """From true values, in the signals' units. MIAE and MISE are equations 8 and 9 of Wu et al."""
+    name, scored = settings.output, run.true.time >= start - 1e-9
+    error = (run.true[name] - run.setpoints[name])[scored]
+    half_hours, days = (block_means(run.true, name, span, start)[name] for span in (HALF_HOUR, DAY))
+    return {
+        "MIAE": float(abs(error).mean()),
+        "MISE": float((error**2).mean()),
+        "mean": float(run.true[name][scored].mean()),
+        "mean_sorbent": float(run.true[settings.sorbent][scored].mean()),
+        "half_hours": len(half_hours),
+        **{f"half_hours_above_{level:g}": int((half_hours > level).sum()) for level in settings.half_hour_levels},
+        "highest_half_hour": float(half_hours.max()) if len(half_hours) else None,
+        "days": len(days),
+        "days_above_limit": int((days > settings.daily_limit).sum()),
+        "highest_day": float(days.max()) if len(days) else None,
+        "safe_moves": run.failures,
+    }
