@@ -55,6 +55,10 @@ def simulate(
 
     check_table_path(out)
     check_folder(out.parent)
+    if plot:
+        from cfbsim.signals.plotting import check_figure_path
+
+        check_figure_path(plot)
     changes = parse_steps(step)
     loaded, table = with_recorded(open_plant(plant, settings, solver=solver), split_names(record)), None
     if inputs is not None:

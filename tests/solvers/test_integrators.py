@@ -1,0 +1,93 @@
+import copy
+import warnings
+
+import numpy as np
+import pytest
+
+import cfbsim
+from cfbsim.plants import Flowsheet
+from cfbsim.plants.built_in import built_in_names
+from cfbsim.solvers.propagator import Propagator
+from cfbsim.solvers.sensitivity import SensitivityRun
+
+TEMPERATURES = ["T_bed", "T_riser", "T_steam", "T_stack"]
+FLOWSHEETS = [name for name in built_in_names() if not name.startswith(("lips", "grate-"))]
+
+
+@pytest.fixture(scope="module")
+def boiler():
+    return cfbsim.load_plant("cfb160")
+
+
+def restless(plant, seed=1):
+    return {name: cfbsim.MultiLevel(plant.signal(name).typical_change, 30, seed=seed) for name in plant.input_names[:6]}
+
+
+def test_inputs_that_change_every_sample_are_followed_within_a_twentieth_of_a_kelvin(boiler):
+    reference = cfbsim.load_plant("cfb160", solver="idas").simulate("20min", inputs=restless(boiler))
+    for plant in (boiler, cfbsim.load_plant("cfb160", solver="rosenbrock")):
+        run = plant.simulate("20min", inputs=restless(boiler))
+        assert abs(run.matrix(TEMPERATURES) - reference.matrix(TEMPERATURES)).max() < 0.05
+
+
+@pytest.mark.parametrize("name", FLOWSHEETS)
+def test_a_trip_of_the_feed_agrees_with_the_reference(name):
+    fast, reference = (cfbsim.load_plant(name, solver=solver) for solver in ("auto", "idas"))
+    assert isinstance(fast, Flowsheet)
+    feed = fast.inputs[0]
+    trip = {feed.name: cfbsim.Step(feed.low - feed.nominal, at=2 * fast.dt)}
+    with warnings.catch_warnings(action="ignore"):
+        got, expected = (plant.simulate("10min", inputs=trip).matrix(fast.output_names) for plant in (fast, reference))
+    sizes = np.array([signal.typical_change for signal in fast.outputs])
+    assert (np.ptp(expected, axis=0) / sizes).max() > 3
+    assert (abs(got - expected) < 0.02 * sizes + 3e-3 * np.ptp(expected, axis=0)).all()
+
+
+def test_uneven_samples_give_the_same_run(boiler):
+    u, plant = boiler.input_vector({"fuel": 12.5}), boiler.copy()
+    spans = np.random.default_rng(0).uniform(5, 25, 40)
+    plant.reset()
+    uneven = [plant.step(u, span) for span in spans][-1]
+    plant.reset()
+    assert plant.step(u, spans.sum())[:3] == pytest.approx(uneven[:3], abs=0.05)
+
+
+def test_a_copy_carries_on_exactly_as_the_original(boiler):
+    plant, u = boiler.copy(), boiler.input_vector({"fuel": 12})
+    plant.reset()
+    plant.step(u, 30)
+    twin = copy.deepcopy(plant)
+    ahead = [plant.step(u, 30) for _ in range(20)]
+    assert all((twin.step(u, 30) == y).all() for y in ahead)
+
+
+def test_the_method_keeps_third_order_with_a_wrong_jacobian():
+    def error(h):
+        x, rates = np.array([1.0]), []
+        stages, point = Propagator(np.array([[0.7]]), np.ones(1)).prepare(h), x
+        for matrix in stages[:3]:
+            rates.append(-point * point)
+            point = x + matrix @ np.concatenate(rates)
+        return abs(point + stages[3] @ np.concatenate([*rates, -point * point]) - 1 / (1 + h)).item()
+
+    assert np.log2(error(0.02) / error(0.01)) > 3.8
+
+
+def test_sensitivities_match_differences_of_whole_runs(boiler):
+    names, u = ["bed.lining", "sh1.area"], boiler.input_vector({"fuel": 12.5, "air_tertiary": 20})
+    plant = cfbsim.load_plant("cfb160", tolerance=1e-6)
+    plant.reset()
+    positions, per_unit = plant.known_positions(names)
+    run = SensitivityRun(plant.simulator.program, positions, per_unit)
+    run.start(plant.simulator.v, plant.simulator.k)
+    plant.step(u, 0)
+    run.simulator.k[: len(u)] = plant.simulator.k[: len(u)]
+    for _ in range(20):
+        run.simulator.advance(30)
+    for column, name in enumerate(names, 1):
+        value, ends = plant.parameters[name].nominal, []
+        for factor in (0.99, 1.01):
+            other = plant.with_parameters({name: factor * value})
+            other.reset()
+            ends.append(other.step(u, 600)[:3])
+        assert run.outputs[:3, column] == pytest.approx((ends[1] - ends[0]) / (0.02 * value), rel=1e-2)
