@@ -3,6 +3,7 @@
 import asyncio
 import datetime
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from asyncua import Node, ua
@@ -87,6 +88,7 @@ class OpcUaServer:
         self._server = GuardedServer(access.credentials)
         self._nodes = {name: node_id(name) for name in rig.directory.tags}
         self._image: object = None
+        self._publishing = asyncio.Lock()
         self._shown: dict[str, tuple[float, int]] = {}
 
     @property
@@ -163,14 +165,18 @@ class OpcUaServer:
     async def _keep_publishing(self) -> None:
         while True:
             await asyncio.sleep(PUBLISH_EVERY)
-            if self._server.iserver.subscription_service.subscriptions:
+            if self.clients:
                 await self._publish()
 
     async def _publish(self, *_: object) -> None:
-        """Bring the nodes up to date. Runs before each read, and regularly while anyone subscribes."""
-        if (image := self._rig.image) is self._image:
-            return
-        self._image, now = image, datetime.datetime.now(datetime.UTC)
+        """Bring the nodes up to date. Runs before each read, and regularly while anyone is connected."""
+        async with self._publishing:  # or a read could overtake it, and see two samples mixed
+            if (image := self._rig.image) is not self._image:
+                self._image = image
+                await self._show(image)
+
+    async def _show(self, image: Mapping[str, float]) -> None:
+        now = datetime.datetime.now(datetime.UTC)
         for name, tag in self._rig.directory.tags.items():
             code = _Code.Good
             if tag.field == "Value":

@@ -10,10 +10,10 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from cfbsim.control.settings import Control
+from cfbsim.rig import load
 from cfbsim.rig.clock import Clock
 from cfbsim.rig.links import quiet_libraries
 from cfbsim.rig.modbus import ModbusServer
-from cfbsim.rig.opcua import OpcUaServer
 from cfbsim.rig.rig import Rig
 from cfbsim.rig.security import check_access, listen, server_identity
 from cfbsim.rig.settings import RigSettings
@@ -34,13 +34,14 @@ class RunningRig:
         self.addresses: dict[str, str] = {}
         self._access = access = check_access(settings, password)
         self.identity = server_identity(settings, access) if access.credentials else None
-        self._field: dict[str, ModbusServer | OpcUaServer] = {}
+        self._field: dict[str, Any] = {}
         with ExitStack() as self._started:
             self._page_socket = self._started.enter_context(listen(access.host, settings.http_port, "--http-port"))
             # The libraries bind by themselves; this finds a taken port before the slow work, and names the option.
-            for name in ("modbus", "opcua"):
-                if getattr(settings, name):
-                    listen(access.host, getattr(settings, f"{name}_port"), f"--{name}-port").close()
+            with ExitStack() as tried:
+                for name in ("modbus", "opcua"):
+                    if getattr(settings, name):
+                        tried.enter_context(listen(access.host, getattr(settings, f"{name}_port"), f"--{name}-port"))
             self.rig = Rig(plant, settings, control)
             self._clock = Clock(self.rig)
             if settings.history != "none":
@@ -91,7 +92,8 @@ class RunningRig:
         if settings.modbus:
             self._field["modbus"] = self._call(modbus_server())
         if settings.opcua:
-            self._field["opcua"] = OpcUaServer(rig, access, settings.opcua_port, self.identity)
+            # Imported only here, as asyncua takes a second or more.
+            self._field["opcua"] = load("opcua").OpcUaServer(rig, access, settings.opcua_port, self.identity)
         app = make_app(rig, access, lambda: {name: server.clients for name, server in self._field.items()})
         schemes = {"page": "https" if self.identity else "http", "modbus": "modbus", "opcua": "opc.tcp"}
         host = f"[{access.host}]" if ":" in access.host else access.host

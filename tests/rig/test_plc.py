@@ -80,6 +80,13 @@ def test_on_the_wall_clock_the_plc_obeys_the_faceplates_and_notices_the_end():
     assert "was lost" in errors[0]
 
 
+def test_on_the_wall_clock_an_mpc_reaches_its_set_point():
+    with served(speed=20, cycle="20ms", controller="none", watchdog=0) as running:
+        running.write({"Outputs.T.Setpoint": 810})
+        run_plc(CONTROLLERS["mpc"](), running.addresses["modbus"], 60)
+        assert running.read()["Outputs.T.Value"] == pytest.approx(810, abs=3)
+
+
 def test_a_controller_that_does_not_fit_is_refused():
     with served(lock_step=True, dt=0.3) as running:
         other = furnace()
