@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,10 @@ class Loop:
     lead: float = 0.0  # the feedforward passes through (lead s + 1) / (lag s + 1)
     lag: float = 0.0
     automatic: bool = True  # when False, the loop leaves its input alone and follows it
+    # Keeps another output within `low` and `high`: {"output": "O2", "low": 2.5, "rate": 0.07}. Towards a limit, the
+    # input moves no faster than `rate` per second times the distance left; past it, it is driven back. `rate` is
+    # negative where more input lowers that output.
+    override: Mapping[str, Any] | None = None
 
 
 class _RunningLoop:
@@ -48,6 +53,8 @@ class _RunningLoop:
             for name, gain in loop.feedforward.items()
         ]
         self.offset = len(plant.inputs)
+        if loop.override:
+            self.guarded = position(loop.override["output"], plant.outputs, "output", f"override of {loop.input}")
         self.integral = self.wanted = self.error = self.slope = self.reading = self.lagged = 0.0
         self.tuning = (loop.gain, loop.td)
         self.following = True
@@ -91,7 +98,16 @@ class _RunningLoop:
         self.reading, self.error, self.tuning = reading, error, (loop.gain, loop.td)
         self.wanted = self.integral + loop.gain * (error - loop.td * self.slope) + forward
         reach = self.signal.rate * dt
-        return min(max(min(max(self.wanted, applied - reach), applied + reach), self.signal.low), self.signal.high)
+        move = min(max(self._overridden(self.wanted - applied, values), -reach), reach)
+        return min(max(applied + move, self.signal.low), self.signal.high)
+
+    def _overridden(self, move: float, values: list[float]) -> float:
+        override = self.loop.override
+        if not override or not math.isfinite(reading := values[self.offset + self.guarded]):
+            return move
+        ends = (override.get("low", -math.inf), override.get("high", math.inf))
+        least, most = sorted(override["rate"] * self.dt * (end - reading) for end in ends)
+        return min(max(move, least), most)
 
 
 class PID(Controller):

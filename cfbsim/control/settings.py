@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from cfbsim.control.controller import position
 from cfbsim.control.merging import merged
@@ -101,6 +101,19 @@ class EmissionSettings(Settings):
     published: PublishedScores | None = None
 
 
+class OverrideSettings(Settings):
+    output: str
+    low: float | None = None
+    high: float | None = None
+    rate: float
+
+    @model_validator(mode="after")
+    def _acts(self) -> "OverrideSettings":
+        if not self.rate or (self.low is None and self.high is None):
+            raise ValueError("an override needs a rate other than zero, and low or high")
+        return self
+
+
 class LoopSettings(Settings):
     output: str | None = None
     gain: float | None = None
@@ -110,6 +123,7 @@ class LoopSettings(Settings):
     feedforward: dict[str, float] = Field(default_factory=dict)
     lead: Time = 0.0
     lag: Time = 0.0
+    override: OverrideSettings | None = None
 
 
 class PIDSettings(Settings):

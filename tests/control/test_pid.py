@@ -96,3 +96,12 @@ def test_step_tests_find_the_pairing_the_lag_and_the_feedforward():
     forward = tests.feedforward(tests.pairing(), "d")
     assert gains @ [forward["a"], forward["b"], 1] == pytest.approx(0, abs=1e-6)
     assert simc(2, 100, 5) == (5, 40)
+
+
+@pytest.mark.parametrize(("sign", "limit"), [(1, {"low": -1.0}), (-1, {"high": 1.0})])
+def test_an_override_stops_the_loop_at_another_outputs_limit(sign, limit):
+    plant = StateSpace([[0.5]], [[0.5]], [[1.0], [2.0 * sign]], None, 1.0, ["u"], ["y", "guarded"])
+    loop = Loop("u", "y", gain=0.5, ti=2, override={"output": "guarded", "rate": 0.1 * sign, **limit})
+    run = run_closed_loop(plant, PID(plant, [loop]), 200, setpoints={"y": [Step(-3, at=5), Step(4, at=100)]}).true
+    assert run["guarded"][99] == pytest.approx(-sign, abs=1e-6) and abs(run["guarded"][:100]).max() < 1.1
+    assert run["y"][-1] == pytest.approx(1, abs=1e-6)
