@@ -46,7 +46,9 @@ def _by_U_mf(run: BedRun, power: int) -> BedSize:
 
 def _leads(runs: list[BedRun], watch, threshold: float) -> np.ndarray:
     """Hours from the first alarm after the onset to 30 % of growth; negative if it came late or never."""
-    first = [min((a.start for a in watch(run).alarms(threshold) if a.start > run.onset), default=np.inf) for run in runs]
+    first = [
+        min((a.start for a in watch(run).alarms(threshold) if a.start > run.onset), default=np.inf) for run in runs
+    ]
     return (np.array([run.grown for run in runs]) - first) / 3600
 
 

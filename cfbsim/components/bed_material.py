@@ -5,14 +5,16 @@ from itertools import pairwise
 import casadi as ca
 
 from cfbsim.equations import Component, Eq, Expr, Limit, Option, Parameter, Statement, Variable, der, with_unit
+from cfbsim.errors import InputError
 from cfbsim.media.fluidization import minimum_fluidization_velocity, terminal_velocity
+from cfbsim.signals.units import quantity
 
 SIEVES = (0.04, 0.1, 0.16, 0.25, 0.4, 0.63, 1.0, 1.6, 4.0, 10.0, 40.0)  # mm; a class lies between two neighbours
 SIZES = tuple(1e-3 * math.sqrt(low * high) for low, high in pairwise(SIEVES))  # m
 CLASSES = len(SIZES)
-# Shares of each class. The sand has three quarters below 0.4 mm, as in Zimmerman et al. (2018); the rest is assumed.
-FRESH_SAND = (0.0, 0.03, 0.2, 0.52, 0.22, 0.03, 0.0, 0.0, 0.0, 0.0)
-FUEL_ASH = (0.47, 0.03, 0.02, 0.045, 0.15, 0.15, 0.095, 0.04, 0.0, 0.0)
+# Percent in each class. The sand has three quarters below 0.4 mm, as in Zimmerman et al. (2018); the rest is assumed.
+FRESH_SAND = "0 3 20 52 22 3 0 0 0 0"
+FUEL_ASH = "47 3 2 4.5 15 15 9.5 4 0 0"
 TYPICAL = (100, 500, 2500, 9000, 16_000, 14_000, 9000, 4000, 100, 0)  # kg
 
 
@@ -30,8 +32,8 @@ class BedMaterial(Component):
     Valid: for trends and for testing a monitor. It does not predict when a given fuel will defluidize a real bed.
     """
 
-    sand_shares = Option(FRESH_SAND, doc="Share of each class in the fresh sand")
-    ash_shares = Option(FUEL_ASH, doc="Share of each class in the fuel's ash")
+    sand_shares = Option(FRESH_SAND, doc="Percent of the fresh sand in each class, finest first")
+    ash_shares = Option(FUEL_ASH, doc="The same for the fuel's ash")
 
     inventory = Parameter(55_000, "kg", above=0, doc="Solids in the loop")
     sand = Parameter(0.1, "kg/s", low=0, doc="Fresh sand")
@@ -74,9 +76,19 @@ class BedMaterial(Component):
         yield Eq("class balances", der(self.mass), self.fed - self.removed + self.regraded)
         yield Eq("shares", self.bed_share, self.mass / ca.sum1(self.mass))
         yield Eq("Sauter mean", self.mean_size, with_unit(1 / ca.sum1(self.bed_share / sizes), "m"))
-        yield Eq("feed", self.fed, self.sand * _shares(self.sand_shares) + self.ash * _shares(self.ash_shares))
+        yield Eq("feed", self.fed, self.sand * self._shares("sand_shares") + self.ash * self._shares("ash_shares"))
         yield from self._removal()
         yield from self._regrading()
+
+    def _shares(self, option: str) -> Expr:
+        words = str(getattr(self, option)).strip("[]()").replace(", ", " ").split()
+        shares = [quantity(word, "%", what=self.full_name(option)) for word in words[: CLASSES + 1]]
+        if len(shares) != CLASSES or min(shares) < 0 or abs(sum(shares) - 100) > 2:
+            raise InputError(
+                f'{self.full_name(option)} needs {CLASSES} percentages that add up to 100, like "{FRESH_SAND}", for the '
+                f"classes between the sieves {', '.join(f'{size:g}' for size in SIEVES)} mm."
+            )
+        return ca.DM(shares) / sum(shares)
 
     def _gas(self) -> tuple[Expr, Expr, Expr]:
         return self.particle_density, self.gas_density, self.viscosity
@@ -123,7 +135,3 @@ class BedMaterial(Component):
         worn = wear * self.mass[1:]
         gained = ca.vertcat(ca.sum1(worn), upward - worn) - ca.vertcat(upward, 0)
         yield Eq("growth and attrition", self.regraded, gained)
-
-
-def _shares(given: tuple[float, ...]) -> Expr:
-    return ca.DM(given) / sum(given)

@@ -71,6 +71,11 @@ def test_the_options_are_off_by_default_and_start_near_the_plain_boiler(bed):
         cfbsim.load_plant("cfb160", {"agglomeration": True, "particle_size": 700})
 
 
+def test_a_sieve_analysis_that_does_not_add_up_is_refused():
+    with pytest.raises(cfbsim.InputError, match="sand_shares needs 10 percentages"):
+        cfbsim.load_plant("cfb160", {"agglomeration": True, "bed_material.sand_shares": "10 50 40"})
+
+
 def test_growth_feeds_back_on_the_furnace_but_not_on_the_beds_pressure_drop(bed):
     start, end = bed.steady(), bed.steady({"fuel_alkali": 1.5})
     ratio = {name: end[name] / start[name] for name in bed.output_names}
