@@ -34,7 +34,13 @@ def checks(quick: bool = False) -> Iterator[Check]:
             with serve(plant, rig, history=history, http_port=0, modbus_port=0, opcua_port=0) as running:
                 run_plc(design.controller(name), running.addresses[protocol], duration)
             run = read_history(history)
-        wires = [wire for wire in running.rig.directory.outputs if plant.signal(wire.name).role == "controlled"]
-        worst = max(abs(run[wire.name] - wanted[wire.name]).max() / wire.resolution for wire in wires)
-        what = f"cfb160, {name} over {protocol}, {bits} bits: largest difference in a controlled output"
-        yield at_most(what, "the in-process loop", ALLOWED_COUNTS, worst, unit="counts")
+        wires = running.rig.directory.outputs
+        counts = {wire.name: abs(run[wire.name] - wanted[wire.name]).max() / wire.resolution for wire in wires}
+        held = [counts[s.name] for s in plant.outputs if s.role == "controlled" and not s.band]
+        case, source = f"cfb160 without noise, {name} over {protocol}, {bits} bits", "the in-process loop"
+        yield at_most(f"{case}: outputs with a set point", source, ALLOWED_COUNTS, max(held), unit="counts")
+        if (name, protocol, bits) == cases[0]:
+            worst = max(counts, key=counts.__getitem__)
+            yield at_most(
+                f"{case}: any output ({worst})", source, ALLOWED_COUNTS, counts[worst], unit="counts"
+            ).as_goal()

@@ -62,7 +62,7 @@ export function faceplates(layout) {
   }
   const held = new Set(layout.loops.values());
   for (const output of layout.outputs) {
-    if (output.role === "controlled" && !held.has(output.name)) updates.push(faceplate(null, output));
+    if (output.role === "controlled" && !output.band && !held.has(output.name)) updates.push(faceplate(null, output));
   }
   return (state) => updates.forEach((show) => show(state));
 }
