@@ -22,15 +22,14 @@ INPUTS, OUTPUTS = ["u1", "u2"], ["y1", "y2"]
 TWO_STAGE: dict[str, Any] = {"method": "two-stage", "excitation": ["r1", "r2"]}
 DIRECT: dict[str, Any] = {"method": "arx", "coupled": True, "delay": 1}
 BESIDE = {
-    "two-stage with refine=false, as in the paper": TWO_STAGE | {"refine": False},
+    "two-stage with refine=false": TWO_STAGE | {"refine": False},
     "direct ARX of order 2": DIRECT | {"order": 2},
-    "direct ARX of order 5": DIRECT | {"order": 5},
     "direct ARX of order 30": DIRECT | {"order": 30},
 }
 
 
 def checks(quick: bool = False) -> Iterator[Check]:
-    yield from _closed_loop_study(seeds=3 if quick else 50, beside={} if quick else BESIDE)
+    yield from _closed_loop_study(seeds=2 if quick else 50, beside={} if quick else BESIDE)
     yield from _enforced_gains(quick)
     yield from _peer(samples=300 if quick else 2000)
 
@@ -54,14 +53,15 @@ def _closed_loop_study(seeds: int, beside: dict[str, dict[str, Any]]) -> Iterato
         for name, options in methods.items():
             steps[name].append(_identified(data, INPUTS, OUTPUTS, **options).step_response(STEP_SAMPLES))
     source = f"the known 2 x 2 plant under PI control, {seeds} seeds of 20,000 samples"
-    for name, runs in steps.items():
-        limit = 10 if name == "two-stage" else np.inf
-        yield at_most(
-            f"Worst error of the mean step response: {name}", source, limit, _worst_error(np.mean(runs, 0)), unit="%"
-        )
-    for name, runs in steps.items():
-        median = np.median(_worst_error(np.array(runs)))
-        yield at_most(f"Worst error of one run's step response, median: {name}", source, np.inf, median, unit="%")
+    means = {name: _worst_error(np.mean(runs, axis=0)) for name, runs in steps.items()}
+    medians = {name: np.median(_worst_error(np.array(runs))) for name, runs in steps.items()}
+    for what, errors, limit in (
+        ("the mean step response", means, 10),
+        ("one run's step response, median", medians, 20),
+    ):
+        others = "; ".join(f"{name} {errors[name]:.1f}" for name in beside)
+        aside = f" (beside it: {others})" if beside else ""
+        yield at_most(f"Two-stage, worst error of {what}{aside}", source, limit, errors["two-stage"], unit="%")
 
 
 def _enforced_gains(quick: bool) -> Iterator[Check]:

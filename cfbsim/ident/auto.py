@@ -1,13 +1,13 @@
 """The method `auto`: fit what suits the data, pick on the held-out free run, and say why."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from cfbsim.errors import CfbsimError, CfbsimWarning, warn
+from cfbsim.errors import CfbsimError
+from cfbsim.ident.diagnosis import feedback_warning
 from cfbsim.ident.experiments import Experiments, Split
 from cfbsim.ident.methods import METHODS, Fit
 from cfbsim.ident.scoring import choose_start, free_run_error, free_run_fit
@@ -17,7 +17,7 @@ from cfbsim.signals.progress import progress
 
 NONLINEAR = ("hw", "nnarx", "forest")
 # The shares by which a model must lower the held-out error to make up for a drawback.
-NONLINEAR_PRICE, FEEDBACK_PRICE, TIE = 0.07, 0.05, 0.01
+NONLINEAR_PRICE, FEEDBACK_PRICE, TIE = 0.07, 0.15, 0.01
 FEWEST_NONLINEAR_SAMPLES = 200
 MOST_CHANNELS = {"oe": 30, "process": 6, "hw": 30, "nnarx": 30, "forest": 30}  # inputs times outputs
 
@@ -28,7 +28,6 @@ class Entry:
     fit: Fit
     error: float
     cost: float  # the error, raised by the prices of the method's drawbacks
-    warnings: list[str]
 
 
 def fit_auto(data: Split, order: int | None = None, *, seed: int = 0, linear: bool = False) -> Fit:
@@ -55,8 +54,6 @@ def fit_auto(data: Split, order: int | None = None, *, seed: int = 0, linear: bo
         raise failures[0]
     least = min(entry.cost for entry in entries)
     chosen = next(entry for entry in entries if entry.cost <= (1 + TIE) * least + 2e-4)
-    for message in chosen.warnings:
-        warn(message)
     rows: list[list[Any]] = [
         [e.method, round(free_run_fit(e.fit.model, data.held_out), 1), e.error, e.fit.model.summary()]
         for e in sorted(entries, key=lambda entry: entry.error)
@@ -65,7 +62,9 @@ def fit_auto(data: Split, order: int | None = None, *, seed: int = 0, linear: bo
     columns = ["method", "free-run fit [%]", "RMSE over the output's spread", "model"]
     listings = [Listing("Methods, on held-out data", columns, rows), *chosen.fit.listings]
     notes = [_why(chosen, entries, train), *chosen.fit.notes]
-    return Fit(chosen.fit.model, chosen.fit.refit, notes, listings)
+    if train.feedback and METHODS[chosen.method].open_loop:
+        chosen.fit.warnings.append(feedback_warning(train.feedback, chosen.method))
+    return replace(chosen.fit, notes=notes, listings=listings)
 
 
 def _unsuited(method: str, data: Split, linear: bool) -> str:
@@ -83,18 +82,15 @@ def _unsuited(method: str, data: Split, linear: bool) -> str:
 
 def _entry(method: str, data: Split, order: int | None, seed: int) -> Entry:
     options = {"refine": True} if method == "n4sid" else {}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CfbsimWarning)
-        fit = METHODS[method].load()(data, order, seed=seed, **options)
+    fit = METHODS[method].load()(data, order, seed=seed, **options)
     if isinstance(fit.model, LinearModel) and not fit.model.stable:
         raise CfbsimError("its fit is unstable")
     choose_start(fit.model, data.train)
     error = free_run_error(fit.model, data.held_out)
     price = NONLINEAR_PRICE * (method in NONLINEAR) + FEEDBACK_PRICE * (
-        data.train.feedback and METHODS[method].open_loop
+        bool(data.train.feedback) and METHODS[method].open_loop
     )
-    messages = [str(warning.message) for warning in caught if warning.category is CfbsimWarning]
-    return Entry(method, fit, error, error / (1 - price), messages)
+    return Entry(method, fit, error, error / (1 - price))
 
 
 def _why(chosen: Entry, entries: list[Entry], data: Experiments) -> str:
@@ -112,6 +108,4 @@ def _why(chosen: Entry, entries: list[Entry], data: Experiments) -> str:
             f"auto chose {chosen.method}. The held-out error of {best.method} is "
             f"{100 * (1 - best.error / chosen.error):.1f} % lower, too little to justify {drawback}."
         )
-    if data.feedback and METHODS[chosen.method].open_loop:
-        text += " The data show signs of feedback, so its gains may be biased: compare with two-stage or armax."
     return text

@@ -1,6 +1,6 @@
 """Named causes for data that cannot give a good model, and for models that are not good."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from cfbsim.signals.table import Array
 POOR_FIT = 50.0  # percent
 SAMPLES = 20_000
 FEW_MOVES = 4
+TOO_SMOOTH = 1e-6  # an input's power at middle frequencies, over that at the lowest
 FEEDBACK_SHARE = 0.03  # of an input's unforeseen changes that past outputs must explain
 FEEDBACK_CHANCE = 1e-6
 
@@ -56,9 +57,18 @@ def _weak_inputs(data: Experiments) -> Iterator[str]:
             yield f"too little excitation: '{signal.name}' changes only {count} time{'s' * int(count != 1)}."
         elif (sizes > 1e-10 * sizes[-1]).sum() <= 2 and sizes[-1] > 1e-9:
             yield f"too little excitation: '{signal.name}' is a single wave or trend, which shows one frequency only."
+        elif sizes[lags // 2] < TOO_SMOOTH * sizes[-1]:
+            yield f"'{signal.name}' is so smooth that the answer to a sudden change is uncertain. Try a longer --dt."
 
 
-def inputs_under_feedback(data: Experiments) -> list[str]:
+def feedback_warning(inputs: Sequence[str], method: str) -> str:
+    return (
+        f"signs of feedback: past outputs help to predict {', '.join(inputs)}. {method} is an open-loop method, "
+        "so its gains may be biased. Compare with two-stage (with --excitation) or armax."
+    )
+
+
+def inputs_under_feedback(data: Experiments) -> tuple[str, ...]:
     """The inputs that past outputs help to predict, beyond what past inputs do (Granger's test)."""
     from scipy.special import fdtrc
 
@@ -66,7 +76,7 @@ def inputs_under_feedback(data: Experiments) -> list[str]:
     lags = int(np.clip(min(part.samples // (10 * size), 300 // size, max(map(len, part.records)) // 3), 1, 12))
     spare = sum(max(len(record) - lags, 0) for record in part.records) - lags * size - 1
     if spare < 10:
-        return []
+        return ()
     covariance = window_covariance(part, lags + 1)
     index = np.arange(len(covariance)).reshape(-1, size)
     now, past_inputs, past = index[-1, :m], index[:-1, :m].ravel(), index[:-1].ravel()
@@ -79,7 +89,7 @@ def inputs_under_feedback(data: Experiments) -> list[str]:
     before, after, added = unexplained(past_inputs), unexplained(past), len(past) - len(past_inputs)
     chance = fdtrc(added, spare, np.maximum(before / after - 1, 0) * spare / added)
     found = (chance < FEEDBACK_CHANCE) & (1 - after / before > FEEDBACK_SHARE)
-    return [signal.name for signal, is_found in zip(data.inputs, found, strict=True) if is_found]
+    return tuple(signal.name for signal, is_found in zip(data.inputs, found, strict=True) if is_found)
 
 
 def check_model(model: Model, validation: Validation) -> Iterator[str]:

@@ -46,7 +46,7 @@ class Experiments:
     excitations: tuple[Signal, ...] = ()
     sources: tuple[str, ...] = ()  # a name for each of the user's tables
     averaged: float = 0.0  # see `Model.averaged`
-    feedback: bool = False  # the inputs seem to answer to the outputs
+    feedback: tuple[str, ...] = ()  # the inputs that seem to answer to the outputs
 
     @property
     def samples(self) -> int:

@@ -9,8 +9,10 @@ from scipy.linalg import block_diag
 
 from cfbsim.errors import import_extra
 from cfbsim.ident.experiments import Experiments, Split
+from cfbsim.ident.folds import thinned
 from cfbsim.ident.methods import Fit, whole_number
 from cfbsim.ident.n4sid import fit_n4sid
+from cfbsim.ident.scoring import free_run_fit
 from cfbsim.models import LinearModel, Model
 from cfbsim.models.forest import Forest, Trees
 from cfbsim.models.recursion import response
@@ -18,7 +20,8 @@ from cfbsim.models.validation import Listing
 from cfbsim.signals.progress import progress
 from cfbsim.signals.table import Array
 
-USUAL_LAGS = 3
+USUAL_TAPS = 24  # past samples, of all inputs together
+USEFUL_FIT = 10.0  # percent; a worse linear model would only add its own errors
 SMOOTHING = (2, 5, 15, 50, 150)  # time constants, in samples
 MAX_ROWS, SEARCH_ROWS = 20_000, 3000
 FIRST_DEPTH, BOOSTING_DEPTH = 8, 5
@@ -53,21 +56,24 @@ def fit_forest(
     """
     import_extra("sklearn.tree", "ml", "the method forest")
     members, rounds = whole_number(members, "members", 1, 200), whole_number(rounds, "rounds", 0, 200)
-    lags = 0 if static else whole_number(USUAL_LAGS if order is None else order, "order", 1, 50)
+    usual = int(np.clip(USUAL_TAPS // len(data.train.inputs), 2, 8))
+    lags = 0 if static else whole_number(usual if order is None else order, "order", 1, 50)
     smoothing = [] if static else [lag for lag in SMOOTHING if 10 * lag <= max(map(len, data.train.records))]
     base = fit_n4sid(data, refine=True) if linear and not static else None
+    if base and free_run_fit(base.model, data.held_out) < USEFUL_FIT:
+        base = None
     random = np.random.default_rng(seed)
 
     def filters(model: Model | None) -> list[Array]:
         return _filters(data.train, model, lags, smoothing)
 
-    first = filters(base and base.model)
-    train, held_out = (_rows(part, first, SEARCH_ROWS, random) for part in (data.train, data.held_out.scored_part()))
+    first, parts = filters(base.model if base else None), (thinned(data.train), data.held_out.scored_part())
+    train, held_out = (_rows(part, first, SEARCH_ROWS, random) for part in parts)
     outputs = range(len(data.train.outputs))
     designs = [_design(train, held_out, i, rounds, seed) for i in progress(outputs, "Choosing the trees' size")]
 
     def fit(experiments: Experiments, matrices: list[Array]) -> Forest:
-        features, targets = _rows(experiments, matrices, MAX_ROWS, random)
+        features, targets = _rows(thinned(experiments, 5 * MAX_ROWS), matrices, MAX_ROWS, random)
         grown: list[list[Member]] = [[] for _ in outputs]
         for i in progress([*outputs] * members, "Growing trees"):
             grown[i].append(_member(features, targets[:, i], i, designs[i], random))
@@ -101,7 +107,7 @@ def _rows(data: Experiments, filters: list[Array], limit: int, random: np.random
     """Features, and what the linear model leaves of the outputs, in at most about `limit` rows."""
     (A, B, C, D), parts = filters, []
     share = limit / sum(len(record) - record.lead_in for record in data.records)
-    for record in data.sample(20 * MAX_ROWS).records if not data.records[0].lead_in else data.records:
+    for record in data.records:
         features = response(A, B, C, D, record.u, np.linalg.solve(np.eye(len(A)) - A, B @ record.u[0]))
         # How a record began is not known, so its first rows would teach the trees something false.
         rows = np.arange(max(record.lead_in, min(len(record) // 20, 100)), len(record))

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from cfbsim.errors import ComputationError, InputError, warn
+from cfbsim.errors import ComputationError, warn
 from cfbsim.ident.assessment import assess
-from cfbsim.ident.diagnosis import check_data, check_model, inputs_under_feedback
+from cfbsim.ident.diagnosis import check_data, check_model, feedback_warning, inputs_under_feedback
 from cfbsim.ident.experiments import Split
-from cfbsim.ident.methods import Fit, find_method
+from cfbsim.ident.methods import Fit, find_method, whole_number
 from cfbsim.ident.model_classes import checked_methods, class_listing
 from cfbsim.ident.pairing import pairing_listings
 from cfbsim.ident.preparation import Columns, prepare
 from cfbsim.ident.scoring import choose_start, free_run_error
 from cfbsim.models import Model
+from cfbsim.models.model import MAX_HORIZON
 
 
 def identify(
@@ -43,17 +44,12 @@ def identify(
     """
     chosen = find_method(method, options)
     rivals = checked_methods(compare)
-    if horizon < 1:
-        raise InputError(f"the horizon must be at least 1 sample, not {horizon}.")
+    whole_number(horizon, "the horizon", 1, MAX_HORIZON)
     experiments = prepare(data, inputs, outputs, dt=dt, excitation=excitation, reader_options=reading)
     warnings = list(check_data(experiments))
-    steered = inputs_under_feedback(experiments)
-    if steered and chosen.open_loop:
-        warnings.append(
-            f"signs of feedback: past outputs help to predict {', '.join(steered)}. {method} is an open-loop method, "
-            "so its gains may be biased. Compare with two-stage (with --excitation) or armax."
-        )
-    split = replace(experiments, feedback=bool(steered)).split()
+    split = replace(experiments, feedback=inputs_under_feedback(experiments)).split()
+    if split.whole.feedback and chosen.open_loop:
+        warnings.append(feedback_warning(split.whole.feedback, method))
     if split.train is split.whole:
         warnings.append("no data could be held out, as an input moves only near the end. The scores are optimistic.")
     for message in warnings:
@@ -73,7 +69,7 @@ def identify(
         validation.listings.append(class_listing(split, rivals, seed, {method: fit.model}))
     if pairing:
         validation.listings += pairing_listings(model, experiments)
-    validation.warnings = warnings + (late := list(check_model(model, validation)))
+    validation.warnings = warnings + (late := [*fit.warnings, *check_model(model, validation)])
     for message in late:
         warn(message)
     model.validation, model.averaged = validation, experiments.averaged

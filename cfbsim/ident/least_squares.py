@@ -32,6 +32,7 @@ def descent(
     tolerance: float = 1e-4,
     damping: float = 1e-2,
     project: Callable[[Array], Array] = lambda parameters: parameters,
+    solve: Callable[[Array, Array, float], Array] = damped_solve,
 ) -> Iterator[Array]:
     """Yield `start` and each better set of parameters.
 
@@ -45,7 +46,7 @@ def descent(
         if not np.isfinite(hessian).all():
             return
         while True:
-            trial = project(parameters + damped_solve(hessian, gradient, damping))
+            trial = project(parameters + solve(hessian, gradient, damping))
             with np.errstate(over="ignore", invalid="ignore"):
                 value = loss(trial)
             if value < lowest:
@@ -57,16 +58,3 @@ def descent(
         yield parameters
         if stalled == 3:
             return
-
-
-def levenberg_marquardt(
-    normal_equations: Callable[[Array], tuple[Array, Array]],
-    loss: Callable[[Array], float],
-    start: Array,
-    *,
-    iterations: int = 50,
-    tolerance: float = 1e-4,
-) -> Array:
-    """The parameters where `descent` ends."""
-    *_, best = descent(normal_equations, loss, start, iterations=iterations, tolerance=tolerance)
-    return best

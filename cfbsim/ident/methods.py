@@ -22,6 +22,7 @@ class Fit:
     refit: Callable[[Experiments], Model] | None = None  # fits the chosen structure again, to all the data
     notes: list[str] = field(default_factory=list)  # what was chosen, and why
     listings: list[Listing] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ METHODS = {
     "armax": Method("cfbsim.ident.polynomial_methods:fit_armax"),
     "oe": Method("cfbsim.ident.polynomial_methods:fit_oe", open_loop=True),
     "two-stage": Method("cfbsim.ident.two_stage:fit_two_stage"),
-    "process": Method("cfbsim.ident.process.method:fit_process"),
+    "process": Method("cfbsim.ident.process.method:fit_process", open_loop=True),
     "hw": Method("cfbsim.ident.hammerstein_wiener:fit_hw", open_loop=True),
     "nnarx": Method("cfbsim.ident.nnarx:fit_nnarx", open_loop=True),
     "forest": Method("cfbsim.ident.forest:fit_forest", open_loop=True),

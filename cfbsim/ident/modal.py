@@ -11,16 +11,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
+from scipy.signal import lfilter
 
 from cfbsim.ident.experiments import Experiments
 from cfbsim.ident.least_squares import damped_solve, descent
 from cfbsim.ident.subspace import Realization, kalman_gain
 from cfbsim.models import StateSpace
+from cfbsim.models.recursion import observability
 from cfbsim.signals.table import Array
 
 Complex = NDArray[np.complex128]
 MAX_SAMPLES = 20_000  # the simulation error is summed over no more than these
 SLOWEST_MODE = 5  # record lengths
+PRIOR_SAMPLES = 30  # an impulse response of unit energy costs as much as this many mean squared errors
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,12 @@ class Modes:
         A = self.real(np.hstack([poles, 1j * poles[:, self.paired]]))
         return A, self.real(self.B), self.real(self.C.T.conj()).T
 
+    def impulse_energy(self) -> Array:
+        """The squared impulse response, summed, as a quadratic form in B, D and the offset."""
+        (A, _, C), (p, m) = self.matrices(), self.D.shape
+        seen = observability(A, C, 256).reshape(-1, len(A))
+        return block_diag(np.kron(seen.T @ seen, np.eye(m)), np.eye(p * m), np.zeros((p, p)))
+
     def parameters(self) -> Array:
         parts = (self.real(self.poles), self.real(self.B), self.D, self.offset, self.real(self.C.T))
         return np.concatenate([part.ravel() for part in parts])
@@ -101,26 +111,26 @@ class _Sensitivities:
 
 
 class SimulationError:
-    """The weighted squared error of a free run over the records, as a function of the modes.
+    """The weighted squared error of a free run over the records, as a function of the modes."""
 
-    A `whitening` w > 0 filters the error by 1 - w/z, so that slow drift in the outputs does not rule the fit.
-    """
-
-    def __init__(self, data: Experiments, feedthrough: bool, whitening: float = 0.0) -> None:
+    def __init__(self, data: Experiments, feedthrough: bool) -> None:
         self._data, self._feedthrough = data, feedthrough
-        self._plain = [(record.u.T, record.y.T) for record in data.sample(MAX_SAMPLES).records]
-        self._records = [tuple(z[:, 1:] - whitening * z[:, :-1] if whitening else z for z in r) for r in self._plain]
-        self._length = max(u.shape[1] for u, _ in self._plain)
+        self._records = [(record.u.T, record.y.T) for record in data.sample(MAX_SAMPLES).records]
+        self._length = max(u.shape[1] for u, _ in self._records)
+        self._values = sum(y.size for _, y in self._records)
         self._radius = float(np.exp(-1 / (SLOWEST_MODE * max(map(len, data.records)))))
         self._weights = np.ones(len(data.outputs))
 
     def with_best_inputs(self, modes: Modes) -> Modes:
-        """The least-squares B and D for the poles and C."""
+        """The least-squares B and D for the poles and C, held small at frequencies that the inputs leave out."""
         modes = modes.within(self._radius)
-        hessian, gradient = self._normal_equations(modes)
+        hessian, gradient, squares = self._normal_equations(modes)
         parameters = modes.parameters()
         linear = slice(len(modes.real(modes.poles)), -modes.real(modes.C.T).size)
-        parameters[linear] += damped_solve(hessian[linear, linear], gradient[linear], 1e-9)
+        hessian, gradient = hessian[linear, linear], gradient[linear]
+        left = max(squares - gradient @ damped_solve(hessian, gradient, 1e-9), 0) / self._values
+        prior = PRIOR_SAMPLES * left * modes.impulse_energy()
+        parameters[linear] += damped_solve(hessian + prior, gradient - prior @ parameters[linear], 1e-9)
         return modes.with_parameters(parameters)
 
     def refinements(self, modes: Modes, iterations: int) -> Iterator[Modes]:
@@ -129,7 +139,7 @@ class SimulationError:
         rms = np.sqrt(self._squared_errors(modes)) + 1e-12
         self._weights = rms.min() / rms
         for parameters in descent(
-            lambda values: self._normal_equations(modes.with_parameters(values)),
+            lambda values: self._normal_equations(modes.with_parameters(values))[:2],
             lambda values: float(self._squared_errors(modes.with_parameters(values)) @ self._weights),
             modes.parameters(),
             iterations=iterations,
@@ -142,7 +152,7 @@ class SimulationError:
         modes = modes.within(self._radius)
         A, B, C = modes.matrices()
         hessian, gradient, starts, shifts = 1e-6 * np.diag(self._weights), np.zeros(len(C)), [], []
-        for u, y in self._plain:
+        for u, y in self._records:
             run = self._run(modes, u, y)
             cross = modes.real((modes.C * modes.complex(run.decay.sum(axis=1))).T.conj()) * self._weights
             shifts.append(damped_solve(run.start_hessian, cross, 0))
@@ -173,11 +183,13 @@ class SimulationError:
         error[:, :lasting] -= (modes.C @ free).real
         return _Run(states, error, start, signals, hessian)
 
-    def _normal_equations(self, modes: Modes) -> tuple[Array, Array]:
+    def _normal_equations(self, modes: Modes) -> tuple[Array, Array, float]:
+        """The Hessian, the gradient, and the sum of the squared errors."""
         (p, m), n = modes.D.shape, len(modes.real(modes.poles))
         by_parameter, by_start = self._sensitivities(modes), _through_modes(modes)
         size = n * (m + 2) + m + 1
         gram, pull, explained = np.zeros((size, size)), np.zeros((p, size)), np.zeros(1)
+        squares = 0.0
         for u, y in self._records:
             run = self._run(modes, u, y)
             signals = np.empty((size, u.shape[1]))
@@ -189,11 +201,12 @@ class SimulationError:
                         filtered[rows, partner] = values.imag
             signals[-m - 1 - n : -m - 1], signals[-m - 1 : -1], signals[-1] = modes.real(run.states), u, 1.0
             gram += signals @ signals.T
+            squares += float(np.vdot(run.error, run.error))
             pull += run.error @ signals.T
             cross = by_start.products(by_parameter, run.decay @ signals[:, : run.decay.shape[1]].T, self._weights)
             explained = explained + cross.T @ damped_solve(run.start_hessian, cross, 0)
         hessian = by_parameter.products(by_parameter, gram, self._weights) - explained
-        return hessian, by_parameter.gradient(pull, self._weights)
+        return hessian, by_parameter.gradient(pull, self._weights), squares
 
     def _sensitivities(self, modes: Modes) -> _Sensitivities:
         """The signals: n rows of filtered states, n for each filtered input, the n states, the inputs, and a one."""
@@ -240,8 +253,6 @@ def _partners(modes: Modes) -> NDArray[Any]:
 
 
 def _filtered(pole: complex, drive: Any) -> Any:
-    from scipy.signal import lfilter
-
     if pole.imag == 0 and not (np.iscomplexobj(drive) and drive.imag.any()):
         return lfilter([0.0, 1.0], [1.0, -pole.real], drive.real)
     return lfilter([0.0, 1.0], [1.0, -pole], drive)

@@ -39,7 +39,7 @@ def compare_classes(
     experiments = prepare(data, inputs, outputs, dt=dt, excitation=excitation, reader_options=reading)
     for message in check_data(experiments):
         warn(message)
-    split = replace(experiments, feedback=bool(inputs_under_feedback(experiments))).split()
+    split = replace(experiments, feedback=inputs_under_feedback(experiments)).split()
     return class_listing(split, names, seed)
 
 

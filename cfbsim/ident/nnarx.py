@@ -1,7 +1,8 @@
-"""The method `nnarx`: for each output, the mean of a few small networks with a linear bypass."""
+"""The method `nnarx`: for each output, a committee of small networks with a linear bypass."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -9,28 +10,53 @@ from cfbsim.errors import InputError
 from cfbsim.ident.experiments import Experiments, Split
 from cfbsim.ident.folds import thinned
 from cfbsim.ident.methods import Fit, whole_number
-from cfbsim.ident.network_training import LAYERS, Training
+from cfbsim.ident.network_training import Training
 from cfbsim.ident.polynomial_methods import Counts, Problem
-from cfbsim.ident.scoring import choose_start, free_run_error, simplest_good
+from cfbsim.ident.scoring import choose_start, free_run_error
 from cfbsim.models.narx import Networks, NeuralArx
 from cfbsim.models.validation import Listing
 from cfbsim.signals.progress import progress
 
 ORDERS = (1, 2, 3, 4, 6)
-DECAYS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)  # the cost of a squared weight, as a mean squared error of the scaled output
+USUAL_DECAY, OTHER_DECAYS = 1e-4, (1e-3, 1e-5, 1e-6, 1e-7)
 SEARCH_SAMPLES = 3000
 MAX_WEIGHTS = 2000
-SATURATED = 0.01  # an output with this share of its samples at its extreme cannot pass it
-WORTHWHILE = 0.03
+WORTHWHILE = 0.03  # the share of the error that a higher order must remove
+NEARLY_AS_GOOD = 1.2
 
 
 @dataclass(frozen=True)
 class Design:
     order: int
     delays: tuple[int, ...]
-    hidden: int
-    decay: float
-    refine: bool
+    decay: float = USUAL_DECAY
+
+
+Member = tuple[Design, Networks]
+
+
+class Trainer:
+    """Networks for the one output in `data`."""
+
+    def __init__(self, data: Experiments, hidden: int, simulation: bool, random: np.random.Generator) -> None:
+        self.data, self._hidden, self._simulation, self._random = data, hidden, simulation, random
+        self._trainings: dict[tuple[int, tuple[int, ...]], Training] = {}
+
+    def trained(self, design: Design, start: Networks | None = None) -> Networks:
+        if (key := (design.order, design.delays)) not in self._trainings:
+            self._trainings[key] = Training(self.data, *key, simulation=self._simulation)
+        return self._trainings[key].trained(self._hidden, design.decay, self._random, start)
+
+    def error(self, network: Networks, judge: Experiments) -> float:
+        model = NeuralArx([network], judge.dt, judge.inputs, judge.outputs)
+        choose_start(model, self.data.sample(SEARCH_SAMPLES // 3))
+        return free_run_error(model, judge)
+
+    def renewed(self, member: Member, *, afresh: bool) -> Member:
+        """Training sees short stretches only, so a network that then runs clearly worse over whole records is not taken."""
+        design, old = member
+        new, judge = self.trained(design, None if afresh else old), self.data.sample(SEARCH_SAMPLES)
+        return design, new if self.error(new, judge) <= (2.0 if afresh else 1.1) * self.error(old, judge) else old
 
 
 def fit_nnarx(
@@ -39,95 +65,84 @@ def fit_nnarx(
     *,
     seed: int = 0,
     hidden: int = 6,
-    members: int = 5,
+    members: int = 7,
     refine: bool = True,
     delay: Counts = None,
     max_delay: int | None = None,
 ) -> Fit:
-    """`order` is the number of lags of the output and of each input; `hidden` that of the units in each of `members`
-    networks. `refine` trains on the simulation error, and without it they are trained on the one-step error.
+    """`order` is the number of past outputs, and `hidden` that of the units in each of `members` networks.
+
+    With `refine` they are trained on the simulation error, and without it on the one-step error.
     """
     hidden, members = whole_number(hidden, "hidden", 1, 50), whole_number(members, "members", 1, 50)
     given = {"na": None, "nb": None, "nc": 0, "nf": 0}
     problem, m = Problem(data.train, "arx", order, given, delay, max_delay, None), len(data.train.inputs)
     orders = [order] if order else [n for n in ORDERS if n <= problem.highest]
-    if not (orders := [n for n in orders if (hidden + 1) * (n * (m + 1) + 2) <= MAX_WEIGHTS]):
+    if not (orders := [n for n in orders if (hidden + 1) * (n + 1) * (m + 1) <= MAX_WEIGHTS]):
         raise InputError(f"a network would have over {MAX_WEIGHTS} weights. Use fewer inputs, lags or hidden units.")
-    random, outputs = np.random.default_rng(seed), range(len(data.train.outputs))
-    designs, grown = [], []
-    for i in progress(outputs, "Training networks for each output"):
-        # An effect that is not linear can begin before the linear one shows, so the lags also reach one sample nearer.
-        delays = tuple(d - (d > max(each.start, 1)) for d, each in zip(problem.delays[i], problem.allowed, strict=True))
-        train, judge = data.train.only(i), data.held_out.only(i).scored_part(SEARCH_SAMPLES)
-        design = _design(
-            thinned(train, SEARCH_SAMPLES),
-            judge,
-            [Design(n, delays, hidden, DECAYS[2], refine) for n in orders],
-            random,
-        )
-        designs.append(design)
-        grown.append([_trained(train, design, random) for _ in range(members)])
+    random, committees = np.random.default_rng(seed), []
+    for i in progress(range(len(data.train.outputs)), "Choosing networks for each output"):
+        trainer = Trainer(thinned(data.train.only(i), SEARCH_SAMPLES), hidden, refine, random)
+        good = _search(trainer, data.held_out.only(i).scored_part(SEARCH_SAMPLES), orders, _delays(problem, i))
+        others = [trainer.renewed(member, afresh=True) for member in islice(cycle(good), max(members - len(good), 0))]
+        committees.append(good[:members] + others)
 
-    def refit(whole: Experiments) -> NeuralArx:
-        return _model([[_trained(whole.only(i), designs[i], random, net) for net in grown[i]] for i in outputs], whole)
+    def model() -> NeuralArx:
+        networks = [Networks.joined([network for _, network in group]) for group in committees]
+        return NeuralArx(networks, data.train.dt, data.train.inputs, data.train.outputs)
+
+    def fit(experiments: Experiments) -> NeuralArx:
+        """Each call starts from the networks of the one before."""
+        trainers = [Trainer(experiments.only(i), hidden, refine, random) for i in range(len(committees))]
+        for i, place in progress(list(np.ndindex(len(committees), members)), "Training networks"):
+            committees[i][place] = trainers[i].renewed(committees[i][place], afresh=False)
+        return model()
 
     rows = [
-        [signal.name, d.order, ", ".join(map(str, d.delays)), d.hidden, members, d.decay]
-        for signal, d in zip(data.train.outputs, designs, strict=True)
+        [signal.name, designs.count(d), d.order, ", ".join(map(str, d.delays)), hidden, d.decay]
+        for signal, group in zip(data.train.outputs, committees, strict=True)
+        for designs in [[design for design, _ in group]]
+        for d in dict.fromkeys(designs)
     ]
-    columns = ["output", "order", "delays", "hidden units", "networks", "weight decay"]
+    columns = ["output", "networks", "order", "delays", "hidden units", "weight decay"]
     note = f"The networks were trained on the {'simulation' if refine else 'one-step'} error."
-    return Fit(_model(grown, data.train), refit, [note], [Listing("Networks, sized on held-out data", columns, rows)])
+    first = fit(data.train) if data.train.samples > SEARCH_SAMPLES else model()
+    return Fit(first, fit, [note], [Listing("The designs that did best on held-out data", columns, rows)])
 
 
-def _design(train: Experiments, judge: Experiments, by_order: Sequence[Design], random: np.random.Generator) -> Design:
-    """The order, then the weight decay."""
-
-    def judged(design: Design, start: Networks | None = None) -> tuple[float, Design, Networks]:
-        network = _trained(train, design, random, start)
-        model = _model([[network]], train)
-        choose_start(model, train)
-        return free_run_error(model, judge), design, network
-
-    tried = []
-    for design in by_order:
-        tried.append(judged(design))
-        best = simplest_good(tried, lambda result: result[0], WORTHWHILE)
-        if best is not tried[-1] and len(tried) > 1 and best is not tried[-2]:
-            break
-    by_decay = [judged(replace(best[1], decay=decay), best[2]) for decay in DECAYS]
-    return simplest_good(by_decay, lambda result: result[0], WORTHWHILE)[1]
-
-
-def _trained(data: Experiments, design: Design, random: np.random.Generator, start: Networks | None = None) -> Networks:
-    network = _random_network(data, design, random)
-    training = Training(data, network)
-    if start is not None:
-        network = replace(start, limits=network.limits)
-    if not design.refine:
-        return training.on_predictions(network, design.decay, 60)
-    if start is None:
-        network = training.on_predictions(network, design.decay, 15)
-    return training.on_simulation(network, design.decay, 40)[0]
-
-
-def _random_network(data: Experiments, design: Design, random: np.random.Generator) -> Networks:
-    taps = np.array([(j, delay + lag) for j, delay in enumerate(design.delays) for lag in range(design.order + 1)])
-    y, size = data.stacked("y")[:, 0], design.order + len(taps)
-    layer = random.normal(size=(1, size + 1, design.hidden + 1)) / np.sqrt(size)
-    layer[:, -1] *= np.sqrt(size)
-    layer[..., 0] = 0.0
-    low, high = (
-        float(extreme + sign * np.ptp(y) * (np.mean(y == extreme) < max(SATURATED, 5 / len(y))))
-        for extreme, sign in ((y.min(), -1), (y.max(), 1))
+def _delays(problem: Problem, output: int) -> list[tuple[int, ...]]:
+    """None to speak of, and those that a linear model shows: with smooth inputs, it takes a lag for a delay."""
+    shown = problem.delays[output]
+    least = [min(delay, max(each.start, 1)) for delay, each in zip(shown, problem.allowed, strict=True)]
+    return list(
+        dict.fromkeys([tuple(least), tuple(max(delay - 1, low) for delay, low in zip(shown, least, strict=True))])
     )
-    mix = 0.01 * random.normal(size=(1, design.hidden))
-    return Networks(taps, layer[:, : design.order], layer[:, design.order : -1], layer[:, -1], mix, (low, high))
 
 
-def _model(grown: Sequence[Sequence[Networks]], data: Experiments) -> NeuralArx:
-    joined = [
-        replace(group[0], **{name: np.concatenate([getattr(net, name) for net in group]) for name in (*LAYERS, "mix")})
-        for group in grown
-    ]
-    return NeuralArx(joined, data.dt, data.inputs, data.outputs)
+def _search(
+    trainer: Trainer, judge: Experiments, orders: Sequence[int], delays: Sequence[tuple[int, ...]]
+) -> list[Member]:
+    """The designs that are nearly as good as the best, best first: one held-out record cannot tell them apart."""
+    errors: dict[Design, float] = {}
+    networks: dict[Design, Networks] = {}
+
+    def judged(design: Design, start: Networks | None = None) -> float:
+        networks[design] = trainer.trained(design, start)
+        errors[design] = trainer.error(networks[design], judge)
+        return errors[design]
+
+    for each in delays:
+        least, misses = np.inf, 0
+        for order in orders:
+            error = judged(Design(order, each))
+            least, misses = (error, 0) if error < (1 - WORTHWHILE) * least else (least, misses + 1)
+            if misses == 2:
+                break
+    best = latest = min(errors, key=errors.__getitem__)
+    for decay in OTHER_DECAYS:
+        start = latest if decay < latest.decay <= USUAL_DECAY else best
+        latest = replace(best, decay=decay)
+        if judged(latest, networks[start]) > errors[start] and decay < USUAL_DECAY:
+            break
+    ranked = sorted(errors, key=errors.__getitem__)
+    return [(design, networks[design]) for design in ranked if errors[design] <= NEARLY_AS_GOOD * errors[ranked[0]]]

@@ -91,7 +91,7 @@ class Equation:
     def admissible(self) -> "Equation":
         """With the roots of C and F mirrored to within `radius`, where the predictor needs them, and `gains` held."""
         m = len(self.orders.nb)
-        parts = [*map(np.copy, self._parts[: 1 + m]), *(_mirrored(part, self.radius) for part in self._parts[1 + m :])]
+        parts = [*map(np.copy, self._parts[: 1 + m]), *(mirrored(part, self.radius) for part in self._parts[1 + m :])]
         for j, gain in self.gains.items():
             parts[1 + j][0] += gain * (1 + parts[2 + m + j].sum()) - parts[1 + j].sum()
         return replace(self, theta=np.concatenate([*parts, self.theta[-1:]]))
@@ -174,7 +174,7 @@ def delayed(x: Array, lag: int) -> Array:
     return np.concatenate([np.full(lag, x[0]), x])[: len(x)]
 
 
-def _mirrored(coefficients: Array, radius: float) -> Array:
+def mirrored(coefficients: Array, radius: float) -> Array:
     if np.abs(coefficients).sum() < radius ** len(coefficients):
         return coefficients
     roots = np.roots(np.append(1.0, coefficients))

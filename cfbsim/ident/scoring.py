@@ -6,12 +6,14 @@ from typing import TypeVar
 import numpy as np
 
 from cfbsim.ident.experiments import Experiments
-from cfbsim.models import Model
+from cfbsim.models import LinearModel, Model, StateSpace
+from cfbsim.models.recursion import observability
 from cfbsim.models.validation import Listing
 from cfbsim.signals.table import Array, Table
 
 WORST_FIT = -1e6
 MAX_START_ROWS = 50
+PLAUSIBLE_IMPULSE, JOLT = 1.5, 0.05
 T = TypeVar("T")
 
 
@@ -56,11 +58,22 @@ def free_run_fit(model: Model, data: Experiments) -> float:
 
 
 def free_run_error(model: Model, data: Experiments) -> float:
-    """The free run's RMS error over each output's scale, averaged. Unlike a fit, it suits a quiet stretch too."""
+    """The free run's RMS error over each output's scale, averaged. Unlike a fit, it suits a quiet stretch too.
+
+    Smooth inputs cannot show that a model answers wildly to a sudden change, so that counts as an error too.
+    """
     measured, predicted = predictions(model, data)
     with np.errstate(over="ignore", invalid="ignore"):
         error = np.sqrt((((measured - predicted) / data.y_scale) ** 2).mean(axis=0)).mean()
+        if isinstance(model, LinearModel):
+            error += JOLT * np.maximum(_impulse_size(model.to_state_space()) - PLAUSIBLE_IMPULSE, 0).mean()
     return float(np.fmin(error, -WORST_FIT))
+
+
+def _impulse_size(model: StateSpace) -> Array:
+    """Each output's answer to white inputs, all scaled. Inputs that excite every frequency keep it below 1."""
+    later = observability(model.A, model.C, 64) @ model.B
+    return np.sqrt(((later**2).sum(axis=0) + model.D**2) @ model.u_scale**2) / model.y_scale
 
 
 def simplest_good(candidates: Sequence[T], error: Callable[[T], float], margin: float = 0.01) -> T:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,10 +20,10 @@ CHUNK_ROWS = 10_000
 
 @dataclass(frozen=True)
 class Networks:
-    """Networks of one shape for one output, each y[k] = z[0] + mix . tanh(z[1:]), kept within `limits`.
+    """Networks of one shape for one output, each y[k] = z[0] + mix . tanh(z[1:]).
 
     z = `recurrent` . (y[k - 1], y[k - 2], ...) + `driving` . taps + `bias`. A tap is an input and a lag. Each network
-    runs on its own past, and the output is their mean.
+    runs on its own past, and the output is the mean of the middle half, cut off at `limits`.
     """
 
     taps: NDArray[np.intp]  # [tap, (input, lag)]
@@ -36,6 +37,17 @@ class Networks:
     def order(self) -> int:
         return self.recurrent.shape[1]
 
+    @cached_property
+    def _bounds(self) -> tuple[float, float]:
+        """A network's own past may go beyond the limits, as a quantity does beyond its sensor's range, but not far."""
+        low, high = self.limits
+        return low - (high - low) / 2, high + (high - low) / 2
+
+    def consensus(self, values: Array) -> Array:
+        """The mean over the networks without the outer quarters, so that one that goes astray has no say."""
+        cut = (len(values) + 1) // 4
+        return np.clip(np.sort(values, axis=0)[cut : len(values) - cut].mean(axis=0), *self.limits)
+
     def drive(self, u: Array, skip: int) -> Array:
         """The inputs' share of z in the rows from `skip` on, indexed [network, row, unit]."""
         return (
@@ -46,7 +58,7 @@ class Networks:
         """The next values [network, case], from `past` [network, case, lag] and `drive` [network, case, unit]."""
         z = past @ self.recurrent + drive
         y = z[..., 0] + (np.tanh(z[..., 1:]) @ self.mix[..., None])[..., 0]
-        return np.minimum(np.maximum(y, self.limits[0]), self.limits[1])
+        return np.minimum(np.maximum(y, self._bounds[0]), self._bounds[1])
 
     def run(self, past: Array, drive: Array) -> Array:
         """Free runs [network, case, row] that begin with `past`, oldest first. `drive` is [network, case, row, unit]."""
@@ -62,9 +74,9 @@ class Networks:
         def drift(y: Array) -> Array:
             return self.following(np.repeat(y[..., None], self.order, axis=2), drive) - y
 
-        near = np.full((len(self.mix), 1), np.clip(0.0, *self.limits))
+        near = np.full((len(self.mix), 1), np.clip(0.0, *self._bounds))
         direction = np.where(drift(near) > 0, 1, -1)
-        far = np.where(direction > 0, self.limits[1], self.limits[0])
+        far = np.where(direction > 0, self._bounds[1], self._bounds[0])
         for _ in range(8):
             grid = near + (far - near) * np.linspace(0, 1, 65)
             crossed = direction * drift(grid) <= 0
@@ -72,6 +84,18 @@ class Networks:
             first = crossed.argmax(axis=1)[:, None]
             near, far = (np.take_along_axis(grid, index, axis=1) for index in (first - 1, first))
         return far[:, 0]
+
+    @classmethod
+    def joined(cls, singles: Sequence["Networks"]) -> "Networks":
+        """Single networks side by side, with zeros for the lags that some lack."""
+        taps, places = np.unique(np.vstack([one.taps for one in singles]), axis=0, return_inverse=True)
+        order, units = max(one.order for one in singles), singles[0].bias.shape[1]
+        recurrent, driving = (np.zeros((len(singles), size, units)) for size in (order, len(taps)))
+        ends = np.cumsum([len(one.taps) for one in singles])
+        for index, (one, own) in enumerate(zip(singles, np.split(places.ravel(), ends), strict=False)):
+            recurrent[index, : one.order], driving[index, own] = one.recurrent[0], one.driving[0]
+        bias, mix = np.vstack([one.bias for one in singles]), np.vstack([one.mix for one in singles])
+        return cls(taps, recurrent, driving, bias, mix, singles[0].limits)
 
     @classmethod
     def stored(cls, data: Mapping[str, Any], inputs: int) -> Self:
@@ -109,7 +133,9 @@ class NeuralArx(NonlinearModel):
 
     @property
     def parameter_count(self) -> int:
-        return sum(part.size for g in self.networks for part in (g.recurrent, g.driving, g.bias, g.mix))
+        return sum(
+            int(np.count_nonzero(part)) for g in self.networks for part in (g.recurrent, g.driving, g.bias, g.mix)
+        )
 
     def summary(self) -> str:
         return f"NNARX with {self.parameter_count} weights in {sum(len(g.mix) for g in self.networks)} networks"
@@ -121,7 +147,7 @@ class NeuralArx(NonlinearModel):
     def _ran(self, state: State, u: Array) -> tuple[Array, State]:
         inputs = np.vstack([state[0], self._scaled(u)])
         runs = [g.run(y, g.drive(inputs, self._reach)[:, None]) for g, y in zip(self.networks, state[1], strict=True)]
-        y = np.column_stack([run[:, 0, -len(u) :].mean(axis=0) for run in runs])
+        y = np.column_stack([g.consensus(run[:, 0, -len(u) :]) for g, run in zip(self.networks, runs, strict=True)])
         return self._in_units(y), (inputs[len(u) :], [run[..., len(u) :] for run in runs])
 
     def _advance(self, state: State, u: Array) -> State:
@@ -149,7 +175,7 @@ class NeuralArx(NonlinearModel):
             past = np.tile(led[np.arange(len(u))[:, None] + np.arange(group.order)[::-1]], (len(group.mix), 1, 1))
             for step in range(k):
                 past = np.dstack([group.following(past, drive[:, step : step + len(u)]), past[..., :-1]])
-            predicted.append(past[..., 0].mean(axis=0))
+            predicted.append(group.consensus(past[..., 0]))
         return self._in_units(np.column_stack(predicted))
 
     def to_data(self) -> dict[str, Any]:

@@ -1,11 +1,11 @@
 """The `process` method: its options, and the model and tables that it returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cfbsim.errors import InputError, unknown_name, warn
+from cfbsim.errors import InputError, unknown_name
 from cfbsim.ident.experiments import Experiments, Split
 from cfbsim.ident.methods import Fit, whole_number
 from cfbsim.ident.process.fitting import Limits
@@ -40,7 +40,7 @@ def fit_process(
     max_delay: float | str | None = None,
     decimation: int | None = None,
 ) -> Fit:
-    """`order` is the most poles that a channel may have. The other options are in docs/process-models.md."""
+    """`order` is the most poles that a channel may have. The other options are in docs/identification-methods.md."""
     train = data.train
     if len(train.inputs) > MAX_INPUTS:
         raise InputError(f"the process method takes up to {MAX_INPUTS} inputs, not {len(train.inputs)}. Name fewer.")
@@ -72,12 +72,12 @@ def fit_process(
     searches = [OutputSearch(train, i, settings) for i in (progress(outputs, "Outputs") if outputs[1:] else outputs)]
     # Fitted here, not in `refit`, so that the transfer functions listed are those of the model that is returned.
     final = _model(searches, data.whole)
-    _check_delays(final, settings.limits)
     return Fit(
         _model(searches, train),
         refit=lambda experiments: final if experiments is data.whole else _model(searches, experiments),
         notes=[_note(found, final) for found in searches],
         listings=[_transfer_functions(final, searches, data.whole), _search_results(searches)],
+        warnings=[*(text for found in searches for text in found.warnings), *_long_delays(final, settings.limits)],
     )
 
 
@@ -111,11 +111,11 @@ def _model(searches: Sequence[OutputSearch], data: Experiments) -> ProcessModel:
     return model
 
 
-def _check_delays(model: ProcessModel, limits: Limits) -> None:
+def _long_delays(model: ProcessModel, limits: Limits) -> Iterator[str]:
     for output, paths in model.channels.items():
         for name, channel in paths.items():
             if channel.delay >= limits.delay > 0:
-                warn(f"the delay from {name} to {output} is at its limit, {limits.delay:g} s. Try a longer max_delay.")
+                yield f"the delay from {name} to {output} is at its limit, {limits.delay:g} s. Try a longer max_delay."
 
 
 def _note(found: OutputSearch, model: ProcessModel) -> str:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cfbsim.errors import warn
 from cfbsim.ident.experiments import Experiments
 from cfbsim.ident.process.fitting import Channels, Limits, fit_stages
 from cfbsim.ident.process.records import Records
@@ -56,6 +55,7 @@ class OutputSearch:
         self.search.run(space, settings.iterations, bayesian=settings.bayesian, label=f"Structures for {self.name}")
         self.structure = self.search.ranked()[0]
         self.error = self.search.errors[self.structure]
+        self.warnings: list[str] = []
         self._check_limit(train)
 
     def _records(self, data: Experiments) -> tuple[Records, int, str]:
@@ -74,7 +74,7 @@ class OutputSearch:
         error, index, structure = min(self.search.slow, key=lambda entry: entry[0], default=(math.inf, 0, None))
         if structure is not None and error < 0.5 * self.error:
             self.structure, self.error = structure, math.inf
-            warn(
+            self.warnings.append(
                 f"{self.name} follows {data.inputs[index].name} more slowly than max_time_constant "
                 f"({self.settings.limits.time_constant:g} s) allows, so that time constant is held at the limit. "
                 "Raise the limit; if the output integrates, identify its rate of change."
