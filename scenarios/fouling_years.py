@@ -1,6 +1,6 @@
 """Three years of fouling, with soot blowing and a yearly maintenance, as the soft sensors see it.
 
-It repeats the method of Zimmerman et al. (2018), Figure 4, on the simulated boiler. The deposits' constants are assumed.
+It repeats the method of Zimmerman et al. (2018), Figure 4, on the simulated boiler. Its deposits are assumed.
 """
 
 import argparse

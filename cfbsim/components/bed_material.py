@@ -85,8 +85,8 @@ class BedMaterial(Component):
         shares = [quantity(word, "%", what=self.full_name(option)) for word in words[: CLASSES + 1]]
         if len(shares) != CLASSES or min(shares) < 0 or abs(sum(shares) - 100) > 2:
             raise InputError(
-                f'{self.full_name(option)} needs {CLASSES} percentages that add up to 100, like "{FRESH_SAND}", for the '
-                f"classes between the sieves {', '.join(f'{size:g}' for size in SIEVES)} mm."
+                f'{self.full_name(option)} needs {CLASSES} percentages that add up to 100, like "{FRESH_SAND}", '
+                f"for the classes between the sieves {', '.join(f'{size:g}' for size in SIEVES)} mm."
             )
         return ca.DM(shares) / sum(shares)
 

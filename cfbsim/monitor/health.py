@@ -47,7 +47,7 @@ class Health:
 
     def heat_transfer(self) -> Table:
         """Each surface's U-value at full load, its uncertainty, and the same as a share of its cleanest."""
-        time = np.unique(np.concatenate([surface.time for surface in self.surfaces.values()] or [[]]))
+        time = np.unique(np.concatenate([np.empty(0), *(surface.time for surface in self.surfaces.values())]))
         table = Table(time, {}, source=self.record.source, origin=self.sensors.origin)
         for name, surface in self.surfaces.items():
             for suffix, values, unit in (

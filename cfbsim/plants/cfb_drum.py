@@ -84,7 +84,7 @@ class Cfb160Drum(CfbBoiler):
     base_loops = Option(True, doc="Off makes feedwater, spray and steam_valve inputs, for your own controller")
     first_spray = Parameter(50, "%", low=0, high=100, doc="Share of the spray that goes in before SH2")
 
-    feedwater = None  # type: ignore[assignment]  # the water side declares its own
+    feedwater = None  # the water side declares its own
 
     level = Output("mm", low=-250, high=250, scale=20, noise=2, doc="In the drum, above the normal level")
     p_drum = Output("bar", high=110, scale=1, noise=0.05, doc="In the drum, absolute")
@@ -121,7 +121,8 @@ class Cfb160Drum(CfbBoiler):
         yield connect(self.riser.wall, self.empty_pass.wall, drum.wall)
         yield connect(drum.steam, self.friction[0].inlet)
         stages = zip(self.friction, (self.sh1, self.sh2, self.sh3), (first, second, self.steam_line), strict=True)
-        for before, after in pairwise([*(part for stage in stages for part in stage), self.valve, self.turbine]):
+        path: list[Any] = [*(part for stage in stages for part in stage), self.valve, self.turbine]
+        for before, after in pairwise(path):
             yield connect(before.outlet, after.inlet)
         for source, attemperator in zip(self.sprays, self.attemperator, strict=True):
             yield connect(source.outlet, attemperator.spray)

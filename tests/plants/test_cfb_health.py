@@ -3,28 +3,18 @@ import pytest
 
 import cfbsim
 from cfbsim import Step
-from cfbsim.components import Audit
 from cfbsim.components.bed_material import CLASSES
 from cfbsim.plants.cfb_drum import Cfb160Drum
+from validation._balances import audited, misclosures
 
 DAY = 86_400
 
 
-class Audited(Audit):
-    def build(self):
-        self.plant = Cfb160Drum(agglomeration=True, fouling=True)
-
-
-def vectors(run, name, size=8):
-    return run.matrix(f"{name}[{index}]" for index in range(size))
-
-
 @pytest.fixture(scope="module")
-def audited():
+def upset():
     """Half an hour of upsets on every side, with fast growth and a soot blowing in it."""
-    settings = {"plant.bed_material.growth": 1, "plant.deposits.blowing_interval": "10min"}
-    plant = cfbsim.load_plant(Audited, settings)
-    inner = ["plant.bed_material.*", "plant.*mass", "net*", "gross*", "held*", "crossed*"]
+    settings = {"agglomeration": True, "fouling": True, "bed_material.growth": 1, "deposits.blowing_interval": "10min"}
+    plant, inner = audited(Cfb160Drum, settings), ["plant.bed_material.*", "plant.*mass"]
     steps = {
         "fuel_lhv": Step("-10%", "1min"),
         "air_primary": Step("-15%", "5min"),
@@ -35,25 +25,25 @@ def audited():
     return plant.with_outputs(inner).simulate("30min", "5s", steps)
 
 
-def test_mass_elements_and_energy_balance(audited):
-    net, gross, held, crossed = (vectors(audited, name) for name in ("net", "gross", "held", "crossed"))
-    assert (abs(net[0]) < 1e-6 * gross[0]).all()
-    change = held[-1] - held[0]
-    assert abs(change[0]) > 1000 and abs(change[-1]) > 1e9  # tonnes and gigajoules have moved
-    assert (abs(crossed[-1] - change) < 1e-4 * np.minimum(gross[0] * 1800, abs(held[0]))).all()
+def test_mass_elements_and_energy_balance(upset):
+    at_rest, over_run = misclosures(upset)
+    assert max(at_rest.values()) < 1e-6
+    assert max(over_run.values()) < 1e-4
+    assert np.ptp(upset["held[0]"]) > 1000 and np.ptp(upset["held[7]"]) > 1e9  # tonnes and gigajoules have moved
 
 
-def test_each_size_class_balances_and_they_add_up_to_the_solids(audited):
+def test_each_size_class_balances_and_they_add_up_to_the_solids(upset):
     mass, fed, removed, regraded = (
-        vectors(audited, f"plant.bed_material.{name}", CLASSES) for name in ("mass", "fed", "removed", "regraded")
+        upset.matrix(f"plant.bed_material.{name}[{index}]" for index in range(CLASSES))
+        for name in ("mass", "fed", "removed", "regraded")
     )
     net, holders = fed - removed + regraded, ["bed", "loop_seal", *(f"riser.cell[{index}]" for index in range(5))]
-    solids = audited.matrix(f"plant.{name}.mass" for name in holders).sum(axis=1)
+    solids = upset.matrix(f"plant.{name}.mass" for name in holders).sum(axis=1)
     assert abs(net[0]).max() < 1e-6 * fed[0].sum()
     assert abs(regraded.sum(axis=1)).max() < 1e-12 < abs(regraded).max()
     assert mass[0].sum() == pytest.approx(solids[0], rel=1e-6)
     assert mass.sum(axis=1) == pytest.approx(solids, rel=1e-4)
-    assert abs(np.trapezoid(net, audited.time, axis=0) - (mass[-1] - mass[0])).max() < 1e-4 * solids[0]
+    assert abs(np.trapezoid(net, upset.time, axis=0) - (mass[-1] - mass[0])).max() < 1e-4 * solids[0]
     assert abs(mass[-1] - mass[0]).max() > 1e-2 * solids[0]
 
 
