@@ -18,7 +18,6 @@ from cfbsim.signals.plotting import panels, plot_tables, shared_legend
 from cfbsim.studies import run_closed_loop
 
 RATED, HOUR = 32.2, 3600.0  # MW, s
-FUEL_NOISE = 2  # gives about the peak deviations that the paper saw
 # The plant's controller is not published. This one is assumed, and about as slow as the paper's models show it to be.
 LOOPS = [
     Loop("waste_feed", "load", gain=0.3, ti=330),
@@ -59,7 +58,7 @@ def operator_steps(days, random):
 def operate(days, dt, random):
     """The historian's record, with the columns that the paper derives from it."""
     plant = configure(cfbsim.load_plant("grate-lips"))
-    disturbances = {"fuel_noise": FUEL_NOISE, "T_air_primary": cfbsim.ColouredNoise(4, "2h")}
+    disturbances = {"fuel_noise": 1, "T_air_primary": cfbsim.ColouredNoise(4, "2h")}
     setpoints = {"load": operator_steps(days, random)}
     run = run_closed_loop(plant, PID(plant, LOOPS, dt), 24 * HOUR * days, disturbances, setpoints=setpoints)
     table = add_fuel_flow(run.measured.with_column("load_setpoint", run.setpoints["load"], "MW"))
@@ -107,12 +106,14 @@ def step_figure(models):
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=Path, default=Path("out/grate_process_models"))
-parser.add_argument("--quick", action="store_true", help="two days at 30 s, and hardly any search for the structure")
+parser.add_argument(
+    "--quick", action="store_true", help="two days, sampled coarsely, and hardly any search for the structure"
+)
 options = parser.parse_args()
-days, dt, search = (2, 30, {"iterations": 1, "folds": 2, "order": 1}) if options.quick else (10, 5, {})
+days, dt, search = (2, 30, {"iterations": 1, "folds": 2, "order": 1}) if options.quick else (10, 5, {"iterations": 25})
 
 random = np.random.default_rng(0)
-table = operate(days, dt, random)
+table = operate(days, dt, random).rows(slice(None, None, 6 if options.quick else 1))
 experiments = split_at_changes(table, "load_setpoint")
 held_out = random.permutation(len(experiments))[: max(1, round(len(experiments) * 7 / 27))]
 training = [part for index, part in enumerate(experiments) if index not in held_out]
@@ -122,7 +123,8 @@ tested = np.isin(numbers, held_out)
 
 def identify(inputs, output):
     main = {"setpoint": "load_setpoint"} if "load_setpoint" in inputs else {"main": "gamma"}
-    return cfbsim.identify(training, inputs, [output], method="process", **main, **search)
+    # The paper found its dead times negligible, and left them out.
+    return cfbsim.identify(training, inputs, [output], method="process", max_delay=0, **main, **search)
 
 
 basic = identify(FIRST, "load")
@@ -135,7 +137,8 @@ scores = {
 stroked = np.isfinite(table["fuel_flow"]) & ~tested
 per_load = np.linalg.lstsq(table["load_setpoint"][stroked, None], table["fuel_flow"][stroked], rcond=None)[0][0]
 steady = (
-    np.convolve(np.diff(table["load_setpoint"], prepend=RATED) ** 2, np.ones(int(2 * HOUR / dt)))[: len(table)] < 1e-3
+    np.convolve(np.diff(table["load_setpoint"], prepend=RATED) ** 2, np.ones(int(2 * HOUR / table.dt)))[: len(table)]
+    < 1e-3
 )
 peaks = [
     100 * np.abs(ratio[steady] - 1).max()
@@ -144,7 +147,7 @@ peaks = [
 
 page = Page(
     "Process models of the grate from everyday operation",
-    f"The method of Lips et al. (2023) on {days} simulated days at {dt} s, cut into {len(experiments)} experiments, of "
+    f"The method of Lips et al. (2023) on {days} simulated days at {table.dt:g} s, cut into {len(experiments)} experiments, of "
     f"which {len(held_out)} are kept for the test. The paper had 27 and 7, measured on a real plant.",
 )
 page.figure(plot_tables({"measured": table}, ["load_setpoint", "load", "O2", "fuel_flow"]), "The record.")

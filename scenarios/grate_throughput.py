@@ -22,7 +22,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=Path, default=Path("out/grate_throughput"))
 parser.add_argument("--quick", action="store_true", help="short runs, with fewer experiments behind the MPC")
 options = parser.parse_args()
-duration, noise_levels = ("6h", [1]) if options.quick else ("75h", [1, 3])
+duration, noise_levels = ("5h", [1]) if options.quick else ("75h", [1, 3])
 
 control = {"identification": {"runs": 3, "duration": "5h"}} if options.quick else None
 design = Design(cfbsim.load_plant("grate"), control)

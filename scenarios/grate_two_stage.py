@@ -95,6 +95,7 @@ def response_figure(responses, plant):
 def identify(records, plant, order):
     excitation = [f"r_{name}" for name in INPUTS]
     two_stage = {"method": "two-stage", "excitation": excitation, "order": order, "sensitivity_order": order}
+    two_stage["refine"] = False  # as in the paper, the reduced model is not fitted again
     return {
         "direct ARX, its own order": cfbsim.identify(records, INPUTS, OUTPUTS, method="arx", order=order and 3),
         f"direct ARX, order {order or 50}": cfbsim.identify(records, INPUTS, OUTPUTS, method="arx", order=order or 50),
@@ -118,7 +119,7 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("out/grate_two_stage"))
     parser.add_argument("--quick", action="store_true", help="short records, low orders, two parameters to calibrate")
     options = parser.parse_args()
-    duration, order, fitted = ("5h", 8, list(DETUNED)[:2]) if options.quick else ("25h", None, list(DETUNED))
+    duration, order, fitted = ("4h", 8, list(DETUNED)[:2]) if options.quick else ("25h", None, list(DETUNED))
 
     plant = cfbsim.load_plant("grate")
     runs = [experiment(plant, duration, seed) for seed in range(5)]
@@ -134,7 +135,7 @@ def main():
     estimated = {name: value for name, _, value in listing.rows}
     shares = [[n, share(last, table, n), estimated[n], PAPER_SHARES.get(n)] for n, table in undisturbed.items()]
 
-    start, found = calibrate(plant, models["two-stage"], last.rows(slice(240 if options.quick else 960)), fitted)
+    start, found = calibrate(plant, models["two-stage"], last.rows(slice(120 if options.quick else 960)), fitted)
     physical = {"detuned": start, "calibrated": found.plant}
     physical = {name: step_responses(model.linearize()) for name, model in physical.items()}
 
@@ -160,6 +161,10 @@ def main():
     columns = ["model", *(f"step-response error, {name} [%]" for name in OUTPUTS)]
     page.table(columns, errors[: len(models)], "Against the exact linearization, which no real plant offers.")
     page.figure(response_figure(responses | {"exact": exact}, plant), "Step responses.")
+    page.text(
+        "Under feedback, a direct fit is biased unless its noise model is rich enough. An ARX model of very high order "
+        "has such a noise model, so it can do as well as the two-stage method, though with rougher responses."
+    )
     page.text(f"Ours: {models['two-stage'].validation.notes[0]} The paper's degrees are 23 and 18.")
     page.heading("The physical model, calibrated to the identified one")
     page.text("The paper adapted six parameters by hand. Here they start wrong on purpose, and are fitted.")

@@ -11,7 +11,19 @@ from typing import Any, ClassVar
 import casadi as ca
 
 from cfbsim import components as parts
-from cfbsim.equations import Component, Eq, Expr, Input, Option, Output, Parameter, Statement, Variable, connect, with_unit
+from cfbsim.equations import (
+    Component,
+    Eq,
+    Expr,
+    Input,
+    Option,
+    Output,
+    Parameter,
+    Statement,
+    Variable,
+    connect,
+    with_unit,
+)
 from cfbsim.media import gas
 from cfbsim.media.fuels import FUELS
 from cfbsim.plants.cfb import THERMOCOUPLE, fuel_signals
