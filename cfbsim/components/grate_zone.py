@@ -21,11 +21,11 @@ class WasteBed(Component):
     """The ports and parameters that a grate shares with each of its zones."""
 
     drying_time = Parameter(600, "s", above=0, doc="Of hot waste ahead of the front, at the rated air flux")
-    front_rate = Parameter(0.15, "kg/(m2 s)", above=0, doc="Dry, hot waste that the front converts at the rated flux")
+    front_rate = Parameter(0.135, "kg/(m2 s)", above=0, doc="Dry, hot waste that the front converts at the rated flux")
     air_exponent = Parameter(0.9, above=0, high=1.5, doc="Of the rates against the air flux")
     thin_layer = Parameter(15, "kg/m2", above=0, doc="Load at which half the grate is bare")
-    quenching_moisture = Parameter(25, "%", above=0, doc="Moisture that halves the front's speed")
-    T_ignition = Parameter(250, "degC", above=0, doc="Temperature at which the rates are half their hot values")
+    quenching_moisture = Parameter(28, "%", above=0, doc="Moisture that halves the front's speed")
+    T_half_rate = Parameter(120, "degC", above=0, doc="Temperature at which the rates are half their hot values")
     activation = Parameter(2500, "K", low=0, doc="Activation temperature of the rates in a cool bed")
     char_reactivity = Parameter(0.12, "1/s", above=0, doc="Air stripped of its oxygen per kg of hot char")
     mixing = Parameter(2, low=0, doc="Mixing of volatiles with oxygen in the bed: rate constant times residence time")
@@ -125,7 +125,7 @@ class GrateZone(WasteBed):
         wetness = ca.fmax(self.moisture, 0) / ((cover + ca.fmax(self.ash, 0)) * self.quenching_moisture)
         # Kinetics in series with the supply of air and heat, which alone limits a hot bed.
         yield Eq(
-            "ignition", self.activity, 1 / (1 + ca.exp(self.activation / self.T - self.activation / self.T_ignition))
+            "ignition", self.activity, 1 / (1 + ca.exp(self.activation / self.T - self.activation / self.T_half_rate))
         )
         yield Eq("reaction front", self.release, self.front_rate * self.area * blast / (cover * (1 + wetness**2)))
         yield Eq("drying", self.drying, self.release + blast / self.drying_time)

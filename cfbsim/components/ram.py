@@ -15,7 +15,7 @@ class Ram(Component):
     """
 
     speed = Parameter(50, "%", low=0, high=100, doc="Share of the speed that makes a full stroke")
-    area = Parameter(3.502, "m2", above=0, origin="derived", doc="Face of the piston")
+    area = Parameter(3.5, "m2", above=0, origin="derived", doc="Face of the piston")
     stroke = Parameter(1, "m", above=0, doc="Longest stroke")
     push_time = Parameter(90, "s", above=0, doc="Duration of the forward stroke")
     return_time = Parameter(30, "s", above=0, doc="Duration of the return stroke")

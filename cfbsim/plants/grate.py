@@ -59,7 +59,7 @@ class GrateBoiler(Component):
     }  # fmt: skip
 
     fuel_type = Option(FUELS["msw"], doc="The waste's analysis")
-    false_air = Parameter(2450, "Nm3/h", low=0, origin="derived", doc="Leaks into the furnace, unmetered")
+    false_air = Parameter(2430, "Nm3/h", low=0, origin="derived", doc="Leaks into the furnace, unmetered")
     ram_pulsation = Parameter(50, "%", low=0, high=100, doc="Share of the feed that comes in strokes, with fuel noise")
     T_feedwater = Parameter(140, "degC", low=10, high=220, doc="After the deaerator")
     T_steam_setpoint = Parameter(400, "degC", low=250, high=560, origin="published", doc="Held by the spray")
