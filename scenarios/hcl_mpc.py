@@ -12,6 +12,7 @@ import numpy as np
 
 import cfbsim
 from cfbsim.report.page import Page
+from cfbsim.signals import measured
 from cfbsim.signals.plotting import panels, plot_tables, shared_legend
 
 INPUTS, OUTPUT = ["bicarbonate", "HCl_in"], "HCl_out"
@@ -63,6 +64,13 @@ def response_figure(responses):
     return figure
 
 
+def open_loop_test(plant, duration, seed):
+    """What the paper suggests for a better model. Here it is idealised: the SO2 and the gas flow stay put."""
+    sizes = {"bicarbonate": 20, "HCl_in": 120}
+    levels = {name: cfbsim.MultiLevel(size, "10min", seed=seed) for name, size in sizes.items()}
+    return measured(plant.simulate(duration, "1min", levels), plant.outputs, seed)
+
+
 def replay(plant, record, names, controllers, **options):
     inputs = record.with_data(record.time, {name: record[name] for name in names})
     return cfbsim.compare(plant, inputs=inputs, controllers=controllers, **options)
@@ -71,11 +79,11 @@ def replay(plant, record, names, controllers, **options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out/hcl_mpc"))
-    parser.add_argument("--quick", action="store_true", help="a day for training and a day for the rest")
+    parser.add_argument("--quick", action="store_true", help="one day in all")
     parser.add_argument("--dither", type=float, default=0, help="kg/h of noise on the feed; the paper's data has none")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    days, training_days, test_days = (2, 1, 1) if options.quick else (52, 15, 14)
+    days, training_days, test_days = (1, 0.75, 0.25) if options.quick else (52, 15, 14)
     # The closed-loop bias that identify() warns of is this study's subject, and the report shows it.
     warnings.simplefilter("ignore", cfbsim.CfbsimWarning)
 
@@ -83,8 +91,9 @@ def main():
     dither = {"scenario": {"noise": {"bicarbonate": {"size": options.dither, "time_constant": "20min"}}}}
     history = cfbsim.compare(plant, controllers=["pi"], duration=f"{days}d", control=dither, seed=options.seed)
     run, signal = history.runs["pi"], history.design.plant.signal
-    training, rest = (run.measured.rows(slice(*ends)) for ends in ((training_days * DAY,), (training_days * DAY, None)))
-    test = run.true.rows(slice(training_days * DAY, (training_days + test_days) * DAY + 1))
+    cut = round(training_days * DAY)
+    training, rest = run.measured.rows(slice(cut)), run.measured.rows(slice(cut, None))
+    test = run.true.rows(slice(cut, cut + round(test_days * DAY) + 1))
 
     # A row holds the feed applied from then on. With no delay, a model would fit the controller's answer to the row.
     settings = {method: {"order": 3, "delay": 1} for method in TABLE_2}
@@ -93,11 +102,16 @@ def main():
     models = {method: cfbsim.identify(training, *signals, method, **given) for method, given in settings.items()}
     classes = [[name, model.parameter_count, *errors(model, rest), *TABLE_2[name]] for name, model in models.items()]
 
+    tested = open_loop_test(plant, "12h" if options.quick else "3d", options.seed)
+    tested_hw = cfbsim.identify(tested, *signals, "hw", order=3, delay=3)
+
     raw_gas, dosing = ["HCl_in", "SO2_in", "gas_flow"], {key: plant.control[key] for key in ("emission", "controllers")}
-    short = {"identification": {"runs": 2, "duration": "1d"}} if options.quick else None
+    short = {"identification": {"runs": 2, "duration": "12h"}} if options.quick else None
+    paper = {"controllers": ["pi", "paper_mpc"], "model": models["arx"]}
     results = {
-        "physical plant": replay(plant, test, raw_gas, ["pi", "paper_mpc"], model=models["arx"]),
-        "HW model": replay(models["hw"], test, ["HCl_in"], ["pi", "paper_mpc"], model=models["arx"], control=dosing),
+        "HW model": replay(models["hw"], test, ["HCl_in"], control=dosing, **paper),
+        "HW model of the open-loop test": replay(tested_hw, test, ["HCl_in"], control=dosing, **paper),
+        "physical plant": replay(plant, test, raw_gas, **paper),
         "physical plant, ARX from a test signal": replay(
             plant, test, raw_gas, ["paper_mpc", "mpc", "economic_mpc"], control=short
         ),
@@ -120,7 +134,8 @@ def main():
     columns = ["parameters", "1-step RMSE", "free-run RMSE"]
     caption = "In mg/Nm3, on the days not trained on, beside Table II. A dash: the model is unstable."
     page.table(["class", *columns, *(f"paper: {column}" for column in columns)], classes, caption)
-    responses = {name: step_response(model) for name, model in (models | {"physical plant": plant}).items()}
+    others = {"hw, open-loop test": tested_hw, "physical plant": plant}
+    responses = {name: step_response(model) for name, model in (models | others).items()}
     page.figure(response_figure(responses), "The answer to 10 kg/h more bicarbonate.")
     page.text(
         "Judge a model by this figure, not by the table alone. In closed-loop records the feed rises when the outlet "
@@ -135,12 +150,12 @@ def main():
     )
     first_hours = {
         f"{name}, {where}": results[where].runs[name].true.rows(slice(360))
-        for where, name in (("physical plant", "pi"), ("HW model", "paper_mpc"), (list(results)[2], "mpc"))
+        for where, name in (("physical plant", "pi"), ("HW model", "paper_mpc"), (list(results)[-1], "mpc"))
     }
     page.figure(plot_tables(first_hours, [OUTPUT, "bicarbonate"]), "The first six hours.")
 
     page.save(options.out / "report.html")
-    test.with_data(test.time, {OUTPUT: test[OUTPUT], **{n: test[n] for n in INPUTS}}).save(options.out / "test_days.csv")
+    test.with_data(test.time, {name: test[name] for name in raw_gas}).save(options.out / "raw_gas.csv")
     for name in ("arx", "hw"):
         models[name].save(options.out / f"{name}.json")
     for name, absolute, squared, feed, above in scores:

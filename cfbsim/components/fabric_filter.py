@@ -24,7 +24,9 @@ class FabricFilter(Component):
     the mean cleaning rate. A pulse as long as the interval cleans without a ripple.
     """
 
-    reactivity = Parameter(1.256, "Nm3/(s kg)", above=0, doc="Gas cleared of HCl, by the cake from one kg of bicarbonate")
+    reactivity = Parameter(
+        1.256, "Nm3/(s kg)", above=0, doc="Gas cleared of HCl, by the cake from one kg of bicarbonate"
+    )
     SO2_reactivity = Parameter(50, "%", low=0, doc="As a share of that for HCl")
     residence_time = Parameter(60, "min", above=0, doc="Mean stay of the rated cake")
     rated_cake = Parameter(193, "kg", above=0, doc="The mass that the cleaning is set up for")

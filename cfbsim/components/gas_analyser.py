@@ -17,6 +17,7 @@ class GasAnalyser(Component):
     lag = Parameter(45, "s", above=0, doc="Time constant of the line and the cell")
     delay = Parameter(120, "s", low=1, doc="Dead time")
 
+    actual = Variable("mg/Nm3", doc="The true concentration, for the record")
     y = Variable("mg/Nm3", doc="The reading")
 
     def build(self) -> None:
@@ -24,4 +25,5 @@ class GasAnalyser(Component):
         self.cycle = DeadTime(unit="mg/Nm3", value=self.line.y, delay=self.delay, stages=2)
 
     def equations(self) -> Iterator[Eq]:
+        yield Eq("sample", self.actual, self.value)
         yield Eq("reading", self.y, self.cycle.y)

@@ -61,7 +61,12 @@ class MPC(Controller):
                 position(name, plant.inputs + plant.outputs, "signal", key)
         signals = plant.inputs + plant.outputs
         for name in model.input_names:
-            position(name, [s for s in signals if s.role != "controlled"], "input", f"{model.name} does not match {plant.name}")
+            position(
+                name,
+                [s for s in signals if s.role != "controlled"],
+                "input",
+                f"{model.name} does not match {plant.name}",
+            )
         moved = [name for name in with_role(plant.inputs, "manipulated") if name in model.input_names]
         held = [name for name in with_role(plant.outputs, "controlled") if name in model.output_names]
         if not moved or not held:
@@ -165,6 +170,8 @@ class MPC(Controller):
         self.formulate(
             self.problem, Prediction(u, moves, y + np.outer(self._y_nominal, one), setpoints, targets, extra, one)
         )
+        if 0 in self.settings.move_weights.values() and not self.problem.well_posed:
+            raise InputError("MPC: some moves cost nothing, so no plan is the best. Raise the zero in move_weights.")
 
     @property
     def targets(self) -> Array:

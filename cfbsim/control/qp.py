@@ -48,6 +48,12 @@ class ParametricQP:
         kept |= not self._limits
         self._limits.append(tuple(np.array(part[kept], dtype=float) for part in (rows, *columns)))
 
+    @property
+    def well_posed(self) -> bool:
+        """Whether every direction of z has a cost, so that the optimum is unique."""
+        sizes = np.linalg.eigvalsh(self._cost[: self.size, : self.size])
+        return bool(sizes[0] > 1e-15 * sizes[-1])
+
     def restart(self) -> None:
         """Forget the last solution, so that a run does not depend on the one before."""
         self._solver = None

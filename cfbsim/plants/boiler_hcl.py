@@ -19,6 +19,7 @@ class BehindBoiler(DrySorption):
     All the fuel's chlorine and sulphur leave the furnace as HCl and SO2: the ash keeps none.
     """
 
+    fuel_type: Any  # the boiler's option
     rated_feed: ClassVar[float]  # kg/h: holds the set point at the boiler's operating point
 
     fuel_chlorine = Input(0.5, "%", role="disturbance", low=0, high=5, scale=0.1, doc="As fired, at the nominal fuel")

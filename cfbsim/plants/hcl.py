@@ -23,7 +23,12 @@ class DrySorption(Component):
     bicarbonate = Input(273, "kg/h", actuator="sorbent_drive", scale=50, doc="Sodium bicarbonate feed")
 
     HCl_out = Output(
-        "mg/Nm3", role="controlled", setpoint=5, scale=1, noise=0.1, doc="In the dry gas, as the stack analyser shows it"
+        "mg/Nm3",
+        role="controlled",
+        setpoint=5,
+        scale=1,
+        noise=0.1,
+        doc="In the dry gas, as the stack analyser shows it",
     )
     SO2_out = Output("mg/Nm3", scale=3, noise=0.3, doc="In the dry gas at the stack")
     cake = Output("kg", scale=30, doc="Salts on the bags")
@@ -58,7 +63,8 @@ class Hcl(DrySorption):
     """The flue gas cleaning alone, with the raw gas as its disturbances."""
 
     layout: ClassVar = {
-        "raw_gas": (0, 1), "silo": (1.3, 2), "duct": (1.3, 1), "filter": (2.6, 1), "residue": (2.6, 0), "stack": (3.9, 1),
+        "raw_gas": (0, 1), "silo": (1.3, 2), "duct": (1.3, 1), "filter": (2.6, 1), "residue": (2.6, 0),
+        "stack": (3.9, 1),
     }  # fmt: skip
 
     HCl_in = Input(1211, "mg/Nm3", role="disturbance", low=0, high=20_000, **INLET_ANALYSER)

@@ -54,7 +54,10 @@ def _changes(result: Comparison, settings: EmissionSettings) -> Listing | None:
     if settings.published:
         pairs["published"] = settings.published.before, settings.published.after
     rows = [
-        [label, *(round(100 * (b[key] / a[key] - 1), 2) if a.get(key) and key in b else None for a, b in pairs.values())]
+        [
+            label,
+            *(round(100 * (b[key] / a[key] - 1), 2) if a.get(key) and key in b else None for a, b in pairs.values()),
+        ]
         for key, label in CHANGES.items()
     ]
     return Listing(f"Change from {baseline}, in percent", ["score", *pairs], rows)

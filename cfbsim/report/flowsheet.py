@@ -19,6 +19,7 @@ STREAMS = {
     "SolidsPort": ("sand and ash", "#E69F00"),
     "WaterPort": ("water and steam", "#0072B2"),
     "HeatPort": ("heat", "#D55E00"),
+    "SorbentPort": ("sorbent and salts", "#CC79A7"),
 }
 MOST_PARTS = 150
 Link = tuple[str, str, str, bool]  # from, to, kind of port, whether it has a direction
