@@ -1,7 +1,9 @@
 """One MPC step beside cvxpy and do-mpc, and the cost of closing the loop."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
+from unittest.mock import patch
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from benchmarks.row import Row, timed
 from cfbsim import MultiLevel, Signal
 from cfbsim.control import MPC
 from cfbsim.models import StateSpace
+from cfbsim.plants.cfb import Cfb160
 from cfbsim.studies import Design, run_closed_loop
 
 STATES, SIZE, HORIZON = 8, 5, 30
@@ -104,7 +107,8 @@ def step_rows(samples: int, peers: dict[str, Callable[[StateSpace], Solve]]) -> 
 
     cost = timed(ours)[0]
     for name, build in peers.items():
-        solve = build(plant)
+        with warnings.catch_warnings(action="ignore"):  # do-mpc's use of CasADi is out of date
+            solve = build(plant)
         solve(states[0], last[0], setpoints[0])
         theirs, moves = timed(
             lambda solve=solve: [solve(*given) for given in zip(states, last, setpoints, strict=True)], 1
@@ -123,9 +127,14 @@ def step_rows(samples: int, peers: dict[str, Callable[[StateSpace], Solve]]) -> 
         )
 
 
+@patch.dict(os.environ, CFBSIM_CC="none")
 def closed_loop_row(duration: str) -> Row:
     """The open loop replays the closed loop's inputs, so that the plant does the same work in both."""
-    design = Design(cfbsim.load_plant("cfb160"))
+
+    class Interpreted(Cfb160):
+        """A class of its own shares no code that an earlier benchmark had compiled."""
+
+    design = Design(cfbsim.load_plant(Interpreted), cfbsim.load_plant("cfb160").control)
     plant, mpc = design.plant, design.controller("ffmpc")
     fuel = {"fuel_lhv": MultiLevel("5%", "30min")}
     closed, run = timed(lambda: run_closed_loop(plant, mpc, duration, fuel).true)

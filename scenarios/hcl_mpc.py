@@ -146,11 +146,12 @@ def main():
     page.table(columns, scores + TABLE_3, "Beside Table III and Figure 6.")
     page.text(
         "The paper sets its MPC on the HW model against the plant's records, and finds 57 % lower MIAE and 79 % lower "
-        "MISE. The model lacks the plant's unmeasured disturbances, so compare only rows that ran on the same plant."
+        "MISE. The model lacks the plant's unmeasured disturbances, so compare only rows that ran on the same plant. "
+        "Rows on a model whose step response is wrong say nothing of the plant."
     )
     first_hours = {
         f"{name}, {where}": results[where].runs[name].true.rows(slice(360))
-        for where, name in (("physical plant", "pi"), ("HW model", "paper_mpc"), (list(results)[-1], "mpc"))
+        for where, name in (("physical plant", "pi"), ("physical plant", "paper_mpc"), (list(results)[-1], "mpc"))
     }
     page.figure(plot_tables(first_hours, [OUTPUT, "bicarbonate"]), "The first six hours.")
 

@@ -1,5 +1,6 @@
 """Offset-free linear model predictive control."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -213,7 +214,7 @@ class MPC(Controller):
         """The state now. A missing (NaN) output is replaced by its forecast, and an input by its last value."""
         memory, order, count = self._memory, len(self._update), len(self.moved)
         last, readings = memory[order : order + len(known)], memory[order + len(known) : -1]
-        if not np.isfinite(y.sum() + known.sum()):
+        if not math.isfinite(y.dot(y) + known.dot(known)):
             known[:] = np.where(np.isfinite(known), known, last)
             model, scaled = self._estimator, (np.append(known[:count], last[count:]) - self._u_nominal) / self._u_scale
             forecast = self._y_nominal + self._y_scale * (model.C @ (model.A @ memory[:order] + model.B @ scaled))
@@ -224,14 +225,14 @@ class MPC(Controller):
         return state
 
     def step(self, y: Array, u: Array, ahead: Array | None = None) -> Array:
-        known, count = np.concatenate([u, y])[self._known], len(self.moved)
+        known, readings, count = np.concatenate([u, y])[self._known], y[self._held], len(self.moved)
         parameters, (state, now, coming, setpoints, _, _) = self._parameters, self._places
-        parameters[state] = self._estimate(y[self._held], known)
+        parameters[state] = self._estimate(readings, known)
         parameters[now], parameters[setpoints] = known, self.setpoints[self._held]
         if self.preview:
             future = np.tile(known[count:], self.preview) if ahead is None else ahead[:, self._known[count:]].ravel()
             parameters[coming] = future
-        self.prepare(y[self._held], known)
+        self.prepare(readings, known)
         plan = self.problem.solve(parameters)
         if plan is None:
             self.failures += 1

@@ -1,5 +1,6 @@
 """A quadratic programme that is built once and solved for new parameters at every sample."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class ParametricQP:
         worst = free[self.size :].max()
         if worst <= _TOLERANCE:
             return free[: self.size]
-        if not np.isfinite(worst):
+        if not math.isfinite(worst):
             return None
         shifts = self._shifts @ parameters
         gradient, high, low = shifts[: self.size], self._high - shifts[self.size :], self._low - shifts[self.size :]
@@ -92,7 +93,7 @@ class ParametricQP:
             started = self._solver.update(f=gradient, bupper=high, blower=low) >= 0
         if started:
             solution, _, status, _ = self._solver.solve()
-            if status > 0 and np.isfinite(solution.sum()):
+            if status > 0 and math.isfinite(solution.dot(solution)):
                 return solution
         self.restart()
         return None

@@ -21,6 +21,10 @@ class PortVariable:
     size: int = 1
     guess: float | None = None
 
+    if TYPE_CHECKING:  # on a port, each stands for its symbol
+
+        def __get__(self, port: object, owner: type | None = None) -> Any: ...
+
 
 class Potential(PortVariable):
     """Equal on all connected ports."""

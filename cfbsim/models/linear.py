@@ -53,6 +53,8 @@ class LinearModel(Model):
         return control.ss(form.A, form.B, form.C, form.D, self.dt, inputs=inputs, outputs=outputs)
 
     def _ahead(self, u: Array, y: Array, k: int) -> Array:
+        if self._form.K is not None and not self.stable:
+            return self._ahead_by_filter(u, y, k, self._form.K)
         form, free = self._form, self.free_run(u)
         if form.K is None:
             return free
@@ -62,6 +64,15 @@ class LinearModel(Model):
         correction = response(form.A - form.K @ form.C, form.K, ahead, none, y - free, np.zeros(form.order))
         free[k - 1 :] += correction[: max(len(u) - k + 1, 0)]
         return free
+
+    def _ahead_by_filter(self, u: Array, y: Array, k: int, K: Array) -> Array:
+        """An unstable model's free run overflows, but its filter does not."""
+        form, du = self._form, u - self.u_nominal
+        known, gains = np.hstack([du, y - self.y_nominal]), np.hstack([form.B - K @ form.D, K])
+        states = response(form.A - K @ form.C, gains, np.eye(form.order), 0 * gains, known, self._usual_start())
+        for _ in range(min(k, len(u)) - 1):
+            states[1:] = states[:-1] @ form.A.T + du[:-1] @ form.B.T
+        return self.y_nominal + states @ form.C.T + du @ form.D.T
 
     @cached_property
     def _rest_per_input(self) -> Array:

@@ -30,13 +30,14 @@ def starting_feed(plant: Plant, settings: EmissionSettings, inputs: Inputs) -> f
         u[plant.input_names.index(feed.name)] = value
         return plant.reset(u)[plant.output_names.index(output.name)] - setpoint_of(output)
 
-    near, direction = feed.nominal, np.sign(excess(feed.nominal))
+    near, at_nominal = feed.nominal, excess(feed.nominal)
+    direction = np.sign(at_nominal)
     for doublings in range(8):
         far = float(np.clip(near + direction * feed.typical_change * 2**doublings, feed.low, feed.high))
         if direction * excess(far) < 0:
             return float(brentq(excess, near, far, xtol=1e-3 * feed.typical_change))
-        if far == near:
-            return far
+        if far == near:  # at a limit, which a model with a wrong gain makes no better
+            return far if abs(excess(far)) < abs(at_nominal) else feed.nominal
         near = far
     return feed.nominal
 

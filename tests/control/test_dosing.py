@@ -119,3 +119,12 @@ def test_the_noise_model_keeps_the_integral_action_that_the_papers_mpc_lacks():
 def test_wrong_settings_are_named(settings, message):
     with pytest.raises(InputError, match=message):
         EconomicMPC(ARX, ARX, **settings)
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+def test_an_unstable_arx_model_still_predicts(steps):
+    model = Polynomial([[[1]], [[-1.5]]], [[[0]], [[2]]], None, None, 1, ["u"], ["y"])
+    u, y = np.random.default_rng(0).normal(size=(2, 5000, 1))
+    one = 1.5 * y[1:-1] + 2 * u[1:-1]
+    two = 1.5 * (1.5 * y[:-2] + 2 * u[:-2]) + 2 * u[1:-1]
+    assert model.k_step(u, y, steps)[2:] == pytest.approx(one if steps == 1 else two)
