@@ -3,15 +3,16 @@
 import codecs
 import json
 import os
+import re
 import sys
 import tomllib
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from cfbsim.errors import InputError
+from cfbsim.errors import InputError, warn
 
 PathLike = str | os.PathLike[str]
 MAX_TOML_BYTES = 5_000_000
@@ -71,24 +72,39 @@ def read_text(path: PathLike, limit: int) -> str:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
     if raw is None or len(raw) > limit:
         raise InputError(f"{path}: larger than the limit of {limit // 1_000_000} MB for this kind of file.")
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: not a text file in a known encoding. Save it as UTF-8.")
+    text = _decoded(raw, path)
+    if text is None or "\0" in text:
+        raise InputError(f"{path}: not a text file in a known encoding. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(raw: bytes, path: PathLike) -> str | None:
+    with suppress(UnicodeDecodeError):
+        return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    from cfbsim.signals.reading.decoding import legacy_encoding
+    from cfbsim.signals.reading.findings import Findings
+
+    encoding = legacy_encoding(raw[:MAX_TOML_BYTES], Findings())
+    if encoding not in ("cp1252", "gb18030") or b"\0" in raw:
+        return None
+    warn(f"{path}: not UTF-8, so read as {encoding}. If its text looks wrong, save it as UTF-8.")
+    return raw.decode(encoding, "replace")
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
+    text = read_text(path, MAX_TOML_BYTES)
     try:
-        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        # Text pasted from a document or a web page brings these along.
+        text = re.sub(r"(?m)^```.*$", "", text.replace("\N{NO-BREAK SPACE}", " "))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
         raise InputError(
-            f'{path}: not valid TOML: {error}. Text and values with units need straight quotes ("55 t/h"), '
-            "and numbers a decimal point."
+            f"{path}: not valid TOML: {error}{f': {line}' * bool(line)}. Text and values with units need straight "
+            "quotes (\"55 t/h\"), text with a backslash single ones ('plant\\TT101'), and numbers a decimal point."
         ) from error
     except RecursionError:
         raise InputError(f"{path}: nested too deeply to read.") from None

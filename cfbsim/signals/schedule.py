@@ -72,8 +72,8 @@ def _one_input(signal: Signal, time: Array, given: Any) -> tuple[float, Array]:
 
 def _base_values(signal: Signal, time: Array, base: Any) -> Array:
     if isinstance(base, Table):
-        rows = np.searchsorted(base.time - base.time[0], time - time[0] + 1e-6, side="right") - 1
-        values, source = base.values(signal.name, signal.unit)[rows], f"{base.source}: "
+        values = _held(base.time - base.time[0], base.values(signal.name, signal.unit), time - time[0])
+        source = f"{base.source}: "
     elif np.ndim(base) == 0:
         return np.full(len(time), signal.value(base))
     else:
@@ -85,6 +85,17 @@ def _base_values(signal: Signal, time: Array, base: Any) -> Array:
             f"{source}{signal.name} has no value at {time[known.argmin()]:g} s. Fill the gap, or use a part without it."
         )
     return values
+
+
+def _held(recorded: Array, values: Array, time: Array) -> Array:
+    """The value in force at each time, or its mean until the next where a record is finer, so as not to alias."""
+    rows = np.searchsorted(recorded, time + 1e-6, side="right") - 1
+    held = values[rows]
+    if (fine := np.flatnonzero(np.diff(rows) > 1)).size:
+        area = np.append(0.0, np.cumsum((values[:-1] - values[0]) * np.diff(recorded)))
+        area = area[rows] + (held - values[0]) * (time - recorded[rows])
+        held[fine] = values[0] + np.diff(area)[fine] / np.diff(time)[fine]
+    return held
 
 
 def _within_range(signal: Signal, time: Array, values: Array) -> Array:

@@ -28,7 +28,10 @@ def check_settings(schema: type[S], data: Mapping[str, Any], source: object) -> 
     if fault["type"] == "extra_forbidden":
         where = f"{source}, in {'.'.join(parents)}" if parents else str(source)
         raise unknown_name("key", key, _keys_below(schema, parents), where)
-    raise InputError(f"{source}: {'.'.join([*parents, key])}: {fault['msg'].removeprefix('Value error, ')}.")
+    cause = fault["msg"].removeprefix("Value error, ")
+    if cause.startswith("Input should") and isinstance(fault["input"], str | int | float):
+        cause += f", not {repr(fault['input'])[:60]}"
+    raise InputError(f"{source}: {'.'.join([*parents, key])}: {cause}.")
 
 
 def _keys_below(schema: type[BaseModel], path: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """A time series table with named, unit-carrying columns."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfbsim.errors import InputError, unknown_name
 from cfbsim.signals.files import PathLike
-from cfbsim.signals.units import convert
+from cfbsim.signals.units import convert, split_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +27,7 @@ def header(name: str, unit: str) -> str:
 
 def _loosely(name: str) -> str:
     """What is left of a name when letter case is ignored, and a space counts as an underscore."""
-    return "_".join(unicodedata.normalize("NFC", name).casefold().split())
+    return "_".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,13 @@ class Table:
             return key
         wanted = _loosely(key)
         found = [name for name, unit in self.units.items() if wanted in (_loosely(name), _loosely(header(name, unit)))]
+        if not found and (heading := split_unit(key[:500]))[1]:
+            # The header as the file spells it. The reader numbers the later columns of one name.
+            spelt = re.compile(rf"{re.escape(_loosely(heading[0]))}(_\d+)?")
+            found = [
+                name for name, unit in self.units.items() if unit == heading[1] and spelt.fullmatch(_loosely(name))
+            ]
+            found = [name for name in found if _loosely(name) == _loosely(heading[0])] or found * (heading[0] in self)
         return found[0] if len(found) == 1 else None
 
     def resolve(self, key: str | int) -> str:

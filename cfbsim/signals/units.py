@@ -33,16 +33,23 @@ _DERIVED: dict[str, tuple[float, str]] = {
     "km": (1e3, "m"), "cm": (1e-2, "m"), "mm": (1e-3, "m"), "um": (1e-6, "m"),
     "ms": (1e-3, "s"), "sec": (1, "s"), "min": (60, "s"), "h": (3600, "s"), "hr": (3600, "s"), "d": (86_400, "s"),
     "degC": (1, "K"), "degF": (5 / 9, "K"), "kmol": (1e3, "mol"),
-    "Nm3": (1 / NORMAL_MOLAR_VOLUME, "mol"), "kNm3": (1e3, "Nm3"),
+    "Nm3": (1 / NORMAL_MOLAR_VOLUME, "mol"), "kNm3": (1e3, "Nm3"), "万Nm3": (1e4, "Nm3"),
+    "km3": (1e3, "m3"), "万m3": (1e4, "m3"),  # at a plant, km3 is a thousand cubic metres
     "N": (1, "kg m/s2"), "Pa": (1, "N/m2"), "kPa": (1e3, "Pa"), "MPa": (1e6, "Pa"),
     "bar": (1e5, "Pa"), "mbar": (100, "Pa"), "bara": (1, "bar"), "barg": (1, "bar"),
-    "kPag": (1, "kPa"), "MPag": (1, "MPa"), "psia": (1, "psi"), "psig": (1, "psi"),
+    "kPag": (1, "kPa"), "MPag": (1, "MPa"), "psia": (1, "psi"), "psig": (1, "psi"), "mbarg": (1, "mbar"),
     "J": (1, "N m"), "kJ": (1e3, "J"), "MJ": (1e6, "J"), "GJ": (1e9, "J"),
     "W": (1, "J/s"), "kW": (1e3, "W"), "MW": (1e6, "W"),
 }  # fmt: skip
 # These apply only to a unit that stands alone: in `degC/min` a degree is a difference.
-_OFFSETS = {"degC": ZERO_CELSIUS, "degF": 459.67 * 5 / 9} | dict.fromkeys(("barg", "kPag", "MPag", "psig"), ATMOSPHERE)
+_GAUGE_UNITS = ("barg", "mbarg", "kPag", "MPag", "psig")
+_OFFSETS = {"degC": ZERO_CELSIUS, "degF": 459.67 * 5 / 9} | dict.fromkeys(_GAUGE_UNITS, ATMOSPHERE)
 _SPELLINGS = (
+    ("摄氏度", "degC"), ("吨", "t"), ("千克|公斤", "kg"), ("标准?立?方米?", "Nm3"), ("立方米", "m3"),
+    ("(?<=/)小?时", "h"), ("兆瓦", "MW"), ("兆帕", "MPa"), ("千帕", "kPa"),
+    ("^°K$", "K"), (r"(?i)[ ,]+\(?(tr|dry|tg|torr gas)\.?\)?$", ""),
+    (r"(?i)^m[3³](/[hs]) ?\(?i\. ?N\.?\)?$", r"Nm3\1"), (r"(?i)(?<=bar)[ _]?\(?[üöe]\)?$", "g"),
+    (r"(?i)(?<=bar)[ _]?\(?abs\.?\)?$", "a"), (r"(?i)^mm ?(ws|wc|vp)$", "mmH2O"), ("(?i)^kpph$", "klb/h"),
     (r"(?i)^(deg(rees?)?[ _]?|°)?(celsius|centigrade)$|^degrees? c$|^oC$|^gr(a?d)?[ .]?C$", "degC"),
     (r"(?i)^(deg(rees?)?[ _]?|°)?fahrenheit$|^degrees? f$", "degF"), ("(?i)^(percent|pct)$|\uff05", "%"),
     (r"(?i)/(hr|hour)$", "/h"), (r"(?i)/sec$", "/s"), (r"(?i)^tph$|^tonnes?/h$|^(?-i:Mg)/h$", "t/h"),
@@ -64,9 +71,13 @@ _PLANT_UNITS = {
     name.lower().rstrip("3")
     for name in (
         *BASE_UNITS, *_DERIVED, "psi", "lb", "klb", "ft", "l", "gal", "rpm", "Hz", "V", "kV", "mA", "kWh", "MWh", "Btu",
-        "kcal", "mmH2O", "inH2O", "seconds", "minutes", "hours", "days",
+        "ton", "tons", "kcal", "mmH2O", "inH2O", "seconds", "minutes", "hours", "days",
     )
 }  # fmt: skip
+_BRACKETED = re.compile(r"(.*?\S)(\s*)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
+_BEFORE_UNIT = re.compile(r" in | ?[/,] ?| ")
+_BARE_UNITS = {*_ANY_CASE.values(), "%"} - {"min", "Pa"}  # with no brackets: a minimum, and primary air
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*?|1/.*?)?\s*")
 _LONGEST_UNIT = 60
 
@@ -89,9 +100,26 @@ def tidy_unit(text: str) -> str:
     return _respelt(text) if looks_like_unit(text) else text.strip()
 
 
+def split_unit(text: str) -> tuple[str, str]:
+    """The name and unit in `T_bed [degC]`, `Time (sec)` or `T in °C`. In `x[1]` and `Feeder (left)` all is name."""
+    if match := _BRACKETED.fullmatch(text.translate(_WIDE_BRACKETS)):
+        name, space, square, round_ = text[: match.end(1)], *match.groups()[1:]
+        if square is not None and (space or not re.fullmatch(r"[\d, ]*", square)):
+            return name, tidy_unit(square)
+        if round_ and not round_.isdecimal() and looks_like_unit(round_):
+            return name, tidy_unit(round_)
+    for mark in _BEFORE_UNIT.finditer(text):
+        rest = text[mark.end() :]
+        if mark.start() and (len(rest) > 1 or rest == "%") and (unit := _respelt(rest)) in _BARE_UNITS:
+            return text[: mark.start()], unit
+    return text, ""
+
+
 @cache
 def parse_unit(text: str) -> Unit:
     spelt = _respelt(text)
+    if re.search(r"(?i)\btons?\b", spelt):
+        raise InputError(f"'{text[:80]}' may mean metric or US tons. Write t, or short_ton.")
     try:
         if len(spelt) > _LONGEST_UNIT:
             raise ValueError

@@ -190,6 +190,7 @@ def _scenario(
 
 def _disturbances_in(plant: Plant, record: Table | PathLike) -> dict[str, Table]:
     from cfbsim.signals.reading import read_table
+    from cfbsim.signals.reading.replaying import replayable
 
     table = record if isinstance(record, Table) else read_table(record)
     disturbances = [signal for signal in plant.inputs if signal.role == "disturbance"]
@@ -197,7 +198,7 @@ def _disturbances_in(plant: Plant, record: Table | PathLike) -> dict[str, Table]
         raise InputError(f'{plant.name} has no disturbance to replay. In a control file, set role = "disturbance".')
     if len(table) < 2:
         raise InputError(f"{table.source}: a record needs at least two rows.")
-    found = inputs_in(table, disturbances)
+    found = inputs_in(replayable(table, disturbances, plant.dt), disturbances)
     if unused := [name for name in with_role(plant.inputs, "manipulated") if name in table]:
         warn(f"{table.source}: the controllers set {', '.join(unused)}, so those columns are not used.")
     return found

@@ -50,7 +50,6 @@ def simulate(
     """Run a plant in open loop, from steady state."""
     from cfbsim.signals.files import check_folder, check_not_input
     from cfbsim.signals.instruments import measured
-    from cfbsim.signals.schedule import inputs_in
     from cfbsim.signals.writing import check_table_path
 
     check_table_path(out)
@@ -63,10 +62,12 @@ def simulate(
     loaded, table = with_recorded(open_plant(plant, settings, solver=solver), split_names(record)), None
     if inputs is not None:
         from cfbsim.signals.reading import read_table
+        from cfbsim.signals.reading.replaying import replayable
+        from cfbsim.signals.units import positive_seconds
 
         check_not_input(inputs, out, plot)
-        table = read_table(inputs, **reading)
-        for name in inputs_in(table, loaded.inputs):
+        table = replayable(read_table(inputs, **reading), loaded.inputs, positive_seconds(dt or loaded.dt, "--dt"))
+        for name in filter(table.__contains__, loaded.input_names):
             changes.setdefault(name, []).append(table)
         if assumed := [name for name in loaded.input_names if name not in table]:
             say(f"Not in {inputs}, so nominal: {', '.join(assumed)}.")

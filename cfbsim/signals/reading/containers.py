@@ -22,6 +22,7 @@ from cfbsim.signals.reading.headers import TAG_HEADING, cell_kind, split_heading
 from cfbsim.signals.reading.lines import join_cells
 from cfbsim.signals.reading.numbers import NumberParser, decimal_marks
 from cfbsim.signals.reading.options import ReadOptions, check_size
+from cfbsim.signals.reading.separators import detect_delimiter, unwrapped
 from cfbsim.signals.reading.stamps import CLOCK, DATE, OFFSET, pack_date, parse_stamps
 
 MAX_UNPACKED_BYTES = 2_000_000_000
@@ -57,7 +58,13 @@ def read_workbook(path: Path, options: ReadOptions, findings: Findings) -> Sheet
             findings.detected["format"] = f"xlsx workbook, sheet '{sheet.title}'"
             blocks = _text_blocks(sheet.iter_rows(values_only=True))
             try:
-                return read_delimited(next(blocks, ""), map(str.encode, blocks), "\t", options, findings)
+                head, rest = next(blocks, ""), map(str.encode, blocks)
+                if "\t" in head or not head.strip():
+                    return read_delimited(head, rest, "\t", options, findings)
+                # A CSV file that was opened in another locale has all its text in the first column.
+                head, lines = unwrapped(head, rest)
+                delimiter = options.delimiter or detect_delimiter(head)
+                return read_delimited(head, lines, delimiter, options, findings)
             except (InputError, csv.Error) as error:
                 raise InputError(f"sheet '{sheet.title}': {error}") from None
 
@@ -191,7 +198,8 @@ def _typed_column(
     if is_tag or kinds["text"] > 4 * kinds["number"]:
         return Column(name, unit, "text", codes, [text.strip() for text in distinct])
     decimal = options.decimal or decimal_marks([sample], "", findings)[0]
-    return Column(name, unit, "number", NumberParser(name, decimal, words).parse(distinct)[codes])
+    parser = NumberParser(name, decimal or ".", words, sure=bool(decimal))
+    return Column(name, unit, "number", parser.parse(distinct)[codes])
 
 
 def _typed_stamps(cells: pd.Series) -> Any:

@@ -14,6 +14,7 @@ _MARKS = (
 )
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _INSIDE_WORD = re.compile(rb"(?<=[A-Za-z])[\xc0-\xff]{2}(?=[a-z])|(?<=[a-z]{2})[\xdf-\xff]{2}(?![\x80-\xff])")
+_KANA = re.compile(rb"[\x81-\x83].[\x81-\x83]")
 
 
 def _decodes(raw: bytes, encoding: str) -> bool:
@@ -47,6 +48,6 @@ def legacy_encoding(raw: bytes, findings: Findings) -> str:
         return "utf-8"  # with a stray byte, which the reader then reports
     is_chinese = paired > 0.7 * high and _decodes(raw, "gb18030")
     encoding = "gb18030" if is_chinese else "cp1252" if _decodes(raw, "cp1252") else "latin-1"
-    if is_chinese or any(len(run) > 3 for run in runs):
+    if is_chinese or any(len(run) > 3 for run in runs) or _KANA.search(raw):
         findings.problem(f"the text was taken to be {encoding}. If names look wrong, give --encoding, such as cp1251.")
     return encoding

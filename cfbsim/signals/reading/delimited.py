@@ -7,6 +7,7 @@ clean one.
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 from typing import Any
@@ -23,9 +24,12 @@ from cfbsim.signals.reading.headers import TAG_HEADING, VALUE_HEADING, Heading, 
 from cfbsim.signals.reading.lines import SPACES, LineCleaner, split_line
 from cfbsim.signals.reading.numbers import STATES, NumberParser, decimal_marks, needs_parser
 from cfbsim.signals.reading.options import ReadOptions, check_size
+from cfbsim.signals.reading.quality import has_worded_codes
 from cfbsim.signals.reading.stamps import parse_stamps
+from cfbsim.signals.units import looks_like_unit, tidy_unit
 
 _SAMPLE_ROWS = 400
+_WITH_UNIT = re.compile(r"([-+]?\d[\d.,\s]{0,30}?)\s?([^\d.,\s].*)")
 
 
 def read_delimited(head: str, rest: Iterable[bytes], delimiter: str, options: ReadOptions, findings: Findings) -> Sheet:
@@ -41,7 +45,8 @@ def read_delimited(head: str, rest: Iterable[bytes], delimiter: str, options: Re
             line = starts[index]
             findings.problem(f"line {line + 1} was taken as part of the header: '{lines[line][:40]}'.")
     keyed = any(heading.kind == "stamp" for heading in header.headings) or _is_long(header.headings)
-    cleaner = LineCleaner(delimiter, len(header.headings), lines[:first], first + 1, keyed=keyed)
+    names_line = "" if header.names_row is None else lines[starts[header.names_row]]
+    cleaner = LineCleaner(delimiter, len(header.headings), lines[:first], names_line, first + 1, keyed=keyed)
     parser = _BlockParser(header.headings, rows[header.first_data :], cleaner.separator, options, findings)
     for block in progress(chain(["\n".join([*lines[first:], ""]).encode()], rest), "Reading, blocks done"):
         if cleaned := cleaner.clean(block):
@@ -54,6 +59,8 @@ def read_delimited(head: str, rest: Iterable[bytes], delimiter: str, options: Re
 
 
 def _is_long(headings: Sequence[Heading]) -> bool:
+    if any(heading.name.lower() == "monat" for heading in headings):
+        return False  # then Tag is the day
     return all(any(kind.fullmatch(heading.name) for heading in headings) for kind in (TAG_HEADING, VALUE_HEADING))
 
 
@@ -75,18 +82,25 @@ class _BlockParser:
         self, headings: list[Heading], sample: list[Row], separator: str, options: ReadOptions, findings: Findings
     ) -> None:
         self._headings, self._separator, self._date_order = headings, separator, options.date_order
+        self._stated_mark = options.decimal
         cells = [[row[place] for row in sample if place < len(row)] for place in range(len(headings))]
-        # Tags may be numbers, which must keep their spelling.
+        # Tags and quality codes may be numbers, which must keep their spelling.
         is_long = _is_long(headings)
-        self._kinds = ["text" if is_long and TAG_HEADING.fullmatch(head.name) else head.kind for head in headings]
+        self._spelt = [
+            (is_long and bool(TAG_HEADING.fullmatch(heading.name))) or has_worded_codes(heading.name, column)
+            for heading, column in zip(headings, cells, strict=True)
+        ]
+        self._kinds = ["text" if spelt else head.kind for head, spelt in zip(headings, self._spelt, strict=True)]
         numeric = [column if kind == "number" else [] for column, kind in zip(cells, self._kinds, strict=True)]
         marks = [options.decimal] * len(cells) if options.decimal else decimal_marks(numeric, separator, findings)
+        sure = all(marks)
+        marks = [mark or ("," if separator == ";" else ".") for mark in marks]
         self._decimal = "." if separator == "," else max(".,", key=marks.count)
         findings.detected["decimal mark"] = quoted(sorted(set(marks)))
         self._percent = [any(cell.endswith("%") for cell in column) for column in numeric]
         self._words: dict[str, None] = {}
         self._numbers = [
-            NumberParser(heading.name or str(number), mark, self._words, states=heading.kind == "text")
+            NumberParser(heading.name or str(number), mark, self._words, states=heading.kind == "text", sure=sure)
             for number, (heading, mark) in enumerate(zip(headings, marks, strict=True), 1)
         ]
         self._labels: list[dict[str, int]] = [{} for _ in headings]
@@ -136,14 +150,29 @@ class _BlockParser:
                 np.frombuffer(self._data[place], np.int32 if kind == "text" else float),
                 list(self._labels[place]),
             )
-            if kind == "text" and not TAG_HEADING.fullmatch(heading.name) and _are_values(labels):
-                kind, data, labels = "number", self._numbers[place].parse(labels)[data], []
             unit = heading.unit or ("%" if self._percent[place] else "")
+            if kind == "text" and not self._spelt[place] and not TAG_HEADING.fullmatch(heading.name):
+                bare, own_unit = _without_unit(labels)
+                if _are_values(bare):
+                    parser = self._numbers[place]
+                    if own_unit:
+                        mark = decimal_marks([bare[:_SAMPLE_ROWS]], self._separator, findings)[0]
+                        parser = NumberParser(parser.name, self._stated_mark or mark or ".", self._words)
+                    kind, data, labels, unit = "number", parser.parse(bare)[data], [], own_unit or unit
             shaped = data.reshape(-1, 3) if kind == "stamp" else data
             columns.append(Column(heading.name, unit, kind, shaped, labels, heading.group))
         if self._words:
             findings.problem(f"text in place of a number was taken as a gap: {quoted(self._words, 10)}.")
         return columns
+
+
+def _without_unit(labels: list[str]) -> tuple[list[str], str]:
+    """Cells like `850 °C` as bare numbers, if they all have one unit."""
+    parts = [_WITH_UNIT.fullmatch(label) for label in labels]
+    units = {part[2] for part in parts if part}
+    if len(units) != 1 or not looks_like_unit(unit := units.pop()):
+        return labels, ""
+    return [part[1] if part else label for part, label in zip(parts, labels, strict=True)], tidy_unit(unit)
 
 
 def _are_values(labels: Sequence[str]) -> bool:

@@ -11,23 +11,25 @@ from cfbsim.errors import InputError
 from cfbsim.signals.reading.cells import Kind
 from cfbsim.signals.reading.numbers import BAD_VALUE, is_number
 from cfbsim.signals.reading.stamps import match_stamp
-from cfbsim.signals.units import looks_like_unit, tidy_unit
+from cfbsim.signals.units import looks_like_unit, split_unit, tidy_unit
 
 Row = list[str]
 
 _TIME_WORDS = (
     "date ?time|time ?stamp|time ?string|time|date|epoch|elapsed|zeitstempel|uhrzeit|zeit|datum|tid|aika|temps|tiempo"
-    "|fecha|hora|czas|时间|日期"
+    "|zeitpunkt|tidpunkt|tids?stämpel|klockslag|klo|pvm|tijd|heure|fecha|hora|czas|t_stamp|время|дата|时间戳?|时刻|日期"
 )
 TIME_WORD = re.compile(rf"(?<![a-z])(?:{_TIME_WORDS})(?![a-z])", re.IGNORECASE)
 TAG_HEADING = re.compile(
-    r"(tag|var|variable|signal|point|item|sensor|channel|parameter)[ _]?(name|id|index)?|name|kks|位号", re.IGNORECASE
+    r"(tagg?|var|variab(le|el)|signal|point|item|sensor|channel|parameter|kanal)[ _]?(name|namn|id|index)?"
+    r"|value(id|name)|name|namn|id|kks|messstelle|datenpunkt|mätpunkt|位号|点名|测点名?称?|变量名?",
+    re.IGNORECASE,
 )
 VALUE_HEADING = re.compile(
-    r"(?:var|tag|real|process|num)?[ _]?(?:value ?y?|val|wert|messwert|värde|arvo|reading|值|数值)", re.IGNORECASE
+    r"(?:var|tag|real|float|process|num)?[ _]?(?:value ?y?|val|(?:mess)?wert|(?:mät)?värde|arvo|reading|值|数值)",
+    re.IGNORECASE,
 )
-UNIT_HEADING = re.compile(r"(eng[a-z]*[ _.]*)?units?|uom|einheit|enhet|单位", re.IGNORECASE)
-_BRACKETED = re.compile(r"(.*?\S)(\s*)(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+UNIT_HEADING = re.compile(r"(eng[a-z]*[ _.]*)?units?(abbreviation)?|uom|einheit|enhet|单位", re.IGNORECASE)
 _MAX_NAME = 500
 _MAX_TITLE_ROWS = 20
 
@@ -60,17 +62,11 @@ def cell_kind(cell: str) -> str:
 
 
 def split_heading(text: str) -> tuple[str, str]:
-    """The name and unit in `T_bed [degC]` or `Time (sec)`. In `x[1]` and `Feeder (left)` all is name."""
+    """The name and the unit."""
     text = " ".join(unicodedata.normalize("NFC", text[:_MAX_NAME]).split())
     if re.match(r"'[-=+@]", text):  # how a formula is defused in the files that we write
         text = text[1:]
-    if match := _BRACKETED.fullmatch(text):
-        name, space, square, round_ = match.groups()
-        if square is not None and (space or not re.fullmatch(r"[\d, ]*", square)):
-            return name, tidy_unit(square)
-        if round_ and not round_.isdecimal() and looks_like_unit(round_):
-            return name, tidy_unit(round_)
-    return text, ""
+    return split_unit(text)
 
 
 def find_header(rows: Sequence[Row], *, spaced: bool = False) -> Header:
@@ -79,6 +75,7 @@ def find_header(rows: Sequence[Row], *, spaced: bool = False) -> Header:
     body = [row for row in kinds if "number" in row or "stamp" in row]
     if not body:
         raise InputError("no rows of numbers were found. Is the export empty, or does it need --delimiter?")
+    _refuse_transposed(rows, kinds)
     width = Counter(map(len, body[len(body) // 2 :])).most_common(1)[0][0]
     first = _first_data_row(kinds, _column_kinds(body[len(body) // 2 :], width))
     while (
@@ -92,22 +89,34 @@ def find_header(rows: Sequence[Row], *, spaced: bool = False) -> Header:
         width = max([width, *(len(row) for row in rows[first : first + 1])])
     data = [row for row in kinds[first:] if "number" in row or "stamp" in row]
     used = [place for place in range(width) if any(place < len(row) and row[place] for row in rows[first:])]
-    names_row = _names_row(above, used)
+    # With a time column per tag, one name may serve both columns.
+    clocks = _column_kinds(data, width)[::2].count("stamp")
+    names_row = _names_row(above, used, len(used) - clocks * (clocks > 1))
     if names_row is None or (spaced and len(above[names_row]) != width):
         _refuse_misfit(above, len(used), spaced)
         return Header([Heading("", "", "", kind) for kind in _column_kinds(data, width)], first, None)
     names = above[names_row]
-    if len(names) <= used[-1]:
+    if len(names) + (clocks > 1) <= used[-1]:
         _refuse_misfit({names_row: names}, width, spaced=False)
     width = max(width, len(names))
     others = {index: _padded(row, width) for index, row in above.items() if index != names_row}
     units = next((row for index, row in others.items() if index > names_row and _is_units(row)), [""] * width)
     over = others.get(names_row - 1, [""] * width)
+    if UNIT_HEADING.fullmatch(units[0].rstrip(":")) and TAG_HEADING.fullmatch(names[0].rstrip(":")):
+        names = ["", *names[1:]]  # the first cells label the header's rows, not the column
     headings = []
     for text, unit, group, kind in zip(_padded(names, width), units, over, _column_kinds(data, width), strict=True):
         name, own_unit = split_heading(text)
         headings.append(Heading(name, own_unit or _bare_unit(unit), group, kind))
     return Header(headings, first, names_row)
+
+
+def _refuse_transposed(rows: Sequence[Row], kinds: Sequence[Row]) -> None:
+    for index, (row, kind) in enumerate(zip(rows[:_MAX_TITLE_ROWS], kinds, strict=False)):
+        times = kind[1:].count("stamp" if "stamp" in kind or not row or not TIME_WORD.fullmatch(row[0]) else "number")
+        below = [other for other in kinds[index + 1 :] if "number" in other]
+        if times >= max(3, len(row) - 2) and below and all(o[0] == "text" and "stamp" not in o for o in below):
+            raise InputError("time runs along a row here. Transpose the table, so that each signal has a column.")
 
 
 def _padded(row: Row, width: int) -> Row:
@@ -151,7 +160,7 @@ def _rows_above(rows: Sequence[Row], first: int) -> dict[int, Row]:
     """The rows before the data that hold anything, without comment marks."""
     above: dict[int, Row] = {}
     for index, row in enumerate(rows[:first]):
-        if any(row) and not row[0].startswith("```"):
+        if any(row) and not row[0].lower().startswith(("```", "number of values")):
             bare = re.sub(r"^(#+|%+|//)(?=\s|[^\W\d]|$)\s*", "", row[0]) if row[0] != "%" or not above else row[0]
             above[index] = [bare, *row[1:]]
     return above
@@ -184,12 +193,12 @@ def _is_units(row: Row) -> bool:
     return known > 0 and 2 * known >= len(cells)
 
 
-def _names_row(above: dict[int, Row], used: Sequence[int]) -> int | None:
+def _names_row(above: dict[int, Row], used: Sequence[int], wanted: int) -> int | None:
     """The row that best names the columns in use, as against titles, descriptions and units."""
     cells = {index: [row[place] for place in used if place < len(row) and row[place]] for index, row in above.items()}
     # The time column often has no name, so an empty first cell counts as one.
     unnamed = {index: int(not row or not row[0]) for index, row in above.items()}
-    enough = max(0.6 * len(used), min(len(used), 2))
+    enough = max(0.6 * wanted, min(wanted, 2))
     full = [index for index in above if cells[index] and len(cells[index]) + unnamed[index] >= enough]
     if not full:
         return None

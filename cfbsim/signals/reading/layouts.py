@@ -1,6 +1,7 @@
 """Wide tables, long tables and tables with a time column per tag, all turned into streams of samples."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -9,7 +10,8 @@ import numpy as np
 from cfbsim.errors import InputError
 from cfbsim.signals.reading.cells import Column, Sheet, groups
 from cfbsim.signals.reading.findings import Findings, counted, quoted
-from cfbsim.signals.reading.headers import TAG_HEADING, TIME_WORD, UNIT_HEADING, VALUE_HEADING, split_heading
+from cfbsim.signals.reading.headers import TIME_WORD, UNIT_HEADING, VALUE_HEADING, split_heading
+from cfbsim.signals.reading.long_form import tags_and_values
 from cfbsim.signals.reading.options import check_size
 from cfbsim.signals.reading.quality import QUALITY_SUFFIX, flagged, holds_flags
 from cfbsim.signals.reading.times import TimeAxis
@@ -19,7 +21,7 @@ from cfbsim.signals.units import tidy_unit
 _VALUE_SUFFIX = re.compile(rf"(?:^|[ _.:-]+){VALUE_HEADING.pattern}$|^value[ _.:-]+(?=\D)", re.IGNORECASE)
 _RUNTIME_MARK = re.compile(r"\$RT_\w+\$", re.IGNORECASE)
 _LARGEST_VALUE = 1e30  # control systems write the largest float for a failed sensor
-_NO_VALUE_CODES = (-9999, -99_999, -999_999, -32_768)
+_NO_VALUE_CODES = (-999_999, -99_999, -32_768, -9999, -999.25, -999, 999_999, 99_999, 9999)
 
 
 @dataclass
@@ -46,13 +48,15 @@ def arrange(sheet: Sheet, axes: list[TimeAxis], findings: Findings) -> Layout:
     for column in rest:
         if column.kind == "number":
             _blank_sentinels(column, findings)
-    if pair := _tag_and_value(rest, axes[0]):
-        findings.detected["layout"] = f"long: tags in '{pair[0].title}', values in '{pair[1].title}'"
-        layout = _long(sheet, axes[0], *pair, rest, findings)
+    if (found := tags_and_values(rest, axes[0])) and len(axes) == 1:
+        tag, values = found
+        titles = quoted(column.title for column in values)
+        findings.detected["layout"] = f"long: tags in '{tag.title}', values in {titles}"
+        layout = _long(sheet, axes[0], tag, values, rest, findings)
     else:
         layout = _wide(sheet, axes, rest, findings)
     if not layout.units:
-        raise InputError("no column of numbers was found beside the time. Check --delimiter and --decimal.")
+        raise InputError("no column of numbers was found beside the time. Are they empty? Else check --delimiter.")
     for stream in layout.streams:
         for name, values in stream.signals.items():
             findings.bad[name] += int(np.isnan(values).sum())
@@ -64,23 +68,11 @@ def _blank_sentinels(column: Column, findings: Findings) -> None:
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if max(-low, high) >= _LARGEST_VALUE:
         values[abs(values) >= _LARGEST_VALUE] = np.nan
-    if low in _NO_VALUE_CODES and not ((values > low) & (values < low / 2)).any():
-        values[values == low] = np.nan
-        findings.problem(f"{low:.0f} was taken as a code for no value.")
-
-
-def _tag_and_value(columns: list[Column], axis: TimeAxis) -> tuple[Column, Column] | None:
-    usable = [column for column in columns if not holds_flags(column, long=True)]
-    numbers = [column for column in usable if column.kind == "number" and np.isfinite(column.data).any()]
-    texts = [column for column in usable if column.kind == "text" and not UNIT_HEADING.fullmatch(column.name)]
-    value = next((column for column in numbers if VALUE_HEADING.fullmatch(column.name)), None)
-    if not axis.columns or not texts or (value is None and len(numbers) != 1):
-        return None
-    tags = [column for column in texts if TAG_HEADING.fullmatch(column.name)]
-    tag = max(tags, key=lambda column: "name" in column.name.lower(), default=texts[0])
-    if tags or value or len(np.unique(axis.seconds)) < 0.7 * len(axis.seconds):
-        return tag, value or numbers[0]
-    return None
+    for code in _NO_VALUE_CODES if low in _NO_VALUE_CODES or high in _NO_VALUE_CODES else ():
+        coded = values == code
+        if coded.any() and not (values[~coded] / code > 0.5).any() and (code < 0 or low < high):
+            values[coded] = np.nan
+            findings.problem(f"{code:g} in '{column.title}' was taken as a code for no value.")
 
 
 def _timed_rows(sheet: Sheet, axis: TimeAxis, has_data: np.ndarray, findings: Findings) -> np.ndarray:
@@ -93,30 +85,35 @@ def _timed_rows(sheet: Sheet, axis: TimeAxis, has_data: np.ndarray, findings: Fi
     return timed
 
 
-def _long(sheet: Sheet, axis: TimeAxis, tag: Column, value: Column, rest: list[Column], findings: Findings) -> Layout:
-    values = value.data
+def _long(
+    sheet: Sheet, axis: TimeAxis, tag: Column, values: list[Column], rest: list[Column], findings: Findings
+) -> Layout:
     for column in rest:
         if holds_flags(column, long=True):
-            _condemn([values], column, findings)
-    # Tags that differ only in letter case are one tag, under its first spelling.
+            _condemn([value.data for value in values], column, findings)
+    # Tags that differ only in letter case or spacing are one tag, under its first spelling.
     first_code: dict[str, int] = {}
-    codes = np.array([first_code.setdefault(label.casefold(), code) for code, label in enumerate(tag.labels)])[tag.data]
+    spellings = (" ".join(unicodedata.normalize("NFKC", label).casefold().split()) for label in tag.labels)
+    codes = np.array([first_code.setdefault(spelling, code) for code, spelling in enumerate(spellings)])[tag.data]
     marks = np.array([bool(_RUNTIME_MARK.fullmatch(label)) for label in tag.labels])[codes]
     named = np.array([bool(label) for label in tag.labels])[codes]
-    timed = _timed_rows(sheet, axis, ~marks & np.isfinite(values), findings)
+    timed = _timed_rows(sheet, axis, ~marks & np.isfinite(values[0].data), findings)
     if (nameless := timed & ~named).any():
         findings.problem(
             f"no tag in {counted(nameless.sum(), 'row')}, first {sheet.place(nameless.argmax())}; left out."
         )
-    check_size(1, len(first_code))
+    check_size(1, len(first_code) * len(values))
     units = next((column for column in rest if column.kind == "text" and UNIT_HEADING.fullmatch(column.name)), None)
     layout, usable = Layout(), np.flatnonzero(timed & named & ~marks)
     for members in groups(codes[usable]):
         rows = usable[members]
-        name, unit = split_heading(tag.labels[codes[rows[0]]])
-        name = _unused(name, layout, findings)
-        layout.units[name] = unit or (_one_unit(name, units, rows) if units else value.unit)
-        layout.streams.append(Stream(axis.seconds[rows], {name: values[rows]}))
+        stem, unit = split_heading(tag.labels[codes[rows[0]]])
+        signals = {}
+        for value in values:
+            name = _unused(f"{stem}.{value.title}" if len(values) > 1 else stem, layout, findings)
+            layout.units[name] = unit or (_one_unit(name, units, rows) if units else value.unit)
+            signals[name] = value.data[rows]
+        layout.streams.append(Stream(axis.seconds[rows], signals))
     if marks.any():
         found = quoted(label for label in tag.labels if _RUNTIME_MARK.fullmatch(label))
         findings.problem(f"{found} in {counted(marks.sum(), 'row')}: the logger stopped there, and left a gap.")
@@ -158,6 +155,10 @@ def _wide(sheet: Sheet, axes: list[TimeAxis], rest: list[Column], findings: Find
             findings.problem(
                 f"left out '{column.title}', whose cells are not plain numbers: {quoted(column.labels, 2)}."
             )
+    units = [column for column in others if column.kind == "text" and UNIT_HEADING.fullmatch(column.name)]
+    for column in units:
+        if before := [signal for signal in signals if signal.number < column.number]:
+            before[-1].unit = before[-1].unit or _one_unit(before[-1].title, column, np.arange(len(sheet)))
     for column in flags:
         _condemn([signal.data for signal in _flagged_signals(column, signals, len(flags))], column, findings)
     owners = [next((a for a in reversed(axes[1:]) if a.columns[0].number < c.number), axes[0]) for c in signals]

@@ -15,7 +15,8 @@ from cfbsim.signals.reading.numbers import BAD_VALUE
 
 SPACES = " "
 _SPACED_CELL = re.compile(rf'"([^"]*)"|((?:{BAD_VALUE.pattern})(?!\S)|\[[^\]]*\]|\S+(?: [AP]M\b)?)', re.IGNORECASE)
-_SUMMARY = r"(?:grand )?total|summ?e?|summa|average|avg|mean|min(?:imum)?|max(?:imum)?|count|合计"
+_SUMMARY = r"(?:grand )?total|summ?e?|summa|average|avg|mean|min(?:imum)?|max(?:imum)?|count"
+_SUMMARY += "|mittel(?:wert)?|durchschnitt|gesamt|anzahl|medel(?:värde)?|totalt|antal|[合总]计|平均值?|最[大小]值"
 _TOTALS = rf' *"?(?:{_SUMMARY}):?"?(?: *[,;|\t]|$| +[-\d])'
 _COMMENT = r" *(?:(?:#|%|//)(?:\s|$)|#[a-z][a-z ]*(?:[:=]|$)|```)"
 
@@ -41,7 +42,7 @@ class LineCleaner:
     """Leaves only rows of data, all of one width, and remembers the line that each came from."""
 
     def __init__(
-        self, delimiter: str, width: int, header_lines: Iterable[str], first_line: int, *, keyed: bool
+        self, delimiter: str, width: int, header_lines: Iterable[str], names: str, first_line: int, *, keyed: bool
     ) -> None:
         """`keyed` rows have a time, by which a row of totals is known later. A tag in them may be named Total."""
         self._keyed = keyed
@@ -55,6 +56,10 @@ class LineCleaner:
         odd = [f"[{re.escape(self._blank)}]*\r?$", self._not_data.pattern, "\ufeff"]
         odd += [re.escape(line[:60]) + ("\r?$" if len(line) <= 60 else "") for line in self._header]
         self._odd_line = re.compile(rf"\n(?=\D)(?:{'|'.join(odd)})".encode(), re.IGNORECASE | re.MULTILINE)
+        self._names = [cell.casefold() for cell in split_line(names, delimiter) if cell]
+        # How the line of names starts, up to its first separator.
+        start = re.match(rf"[^{re.escape(delimiter)}]*[^\W\d][^{re.escape(delimiter)}]*.", names)
+        self._names_start = start[0] if start else "\0"
         self._short: list[int] = []
         self._skipped: list[tuple[int, str]] = []
         self.kept: list[NDArray[Any]] = []
@@ -66,11 +71,19 @@ class LineCleaner:
         if (
             not self._spaced
             and (count := self._count_if_regular(raw))
+            and self._names_start.encode() not in raw
             and not (searched and self._odd_line.search(b"\n" + raw))
         ):
             self._keep(np.arange(count), count)
             return raw
         return self._clean_lines(unix_text(raw).removesuffix("\n").split("\n")).encode()
+
+    def _refuse_other_names(self, line: str, number: int) -> None:
+        cells = [cell.casefold() for cell in split_line(line, SPACES if self._spaced else self.separator) if cell]
+        if cells != self._names and len(cells) > 1 and all(cell_kind(cell) == "text" for cell in cells):
+            raise InputError(
+                f"line {number} starts a table with other columns: '{line[:60]}'. Save each in a file of its own."
+            )
 
     def _count_if_regular(self, raw: bytes) -> int:
         """The number of lines if all have the right width, else 0. Much quicker than a look at each."""
@@ -102,6 +115,8 @@ class LineCleaner:
         keep = np.ones(len(lines), bool)
         for index in suspects:
             line = block[index]
+            if line.removeprefix("\ufeff").startswith(self._names_start) and line not in self._header:
+                self._refuse_other_names(line.removeprefix("\ufeff"), self._next + index)
             if not keep[index] or not line.strip(self._blank):
                 keep[index] = False
             elif line.removeprefix("\ufeff") in self._header or self._not_data.match(line):

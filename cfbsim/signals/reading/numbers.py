@@ -17,11 +17,12 @@ from cfbsim.signals.table import Array
 BAD_VALUE = re.compile(
     r"\[-?\d+\](?: ?[a-z]+)*|bad(?: input| data| quality)?|i/o timeout|calc (?:failed|off)|no (?:good )?(?:data|sample)"
     r"|comm fail|scan off|shutdown|pt created|intf shut|not connect(?:ed)?|(?:over|under) range|configure"
-    r"|#[a-z/0]+[!?]?|#{3,}|\$rt_\w+\$|n/a|na|nan|null|none|[-+]?inf(?:inity)?|-+|\?+|\*+",
+    r"|#[a-zäö/0]+[!?]?|#{3,}|\$rt_\w+\$|n/a|na|nan|null|none|[-+]?inf(?:inity)?|-+|\?+|\*+",
     re.IGNORECASE,
 )
-_TRUTH = {"true": 1.0, "false": 0.0}
-STATES = _TRUTH | {"on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0, "open": 1.0, "closed": 0.0}
+_TRUTH = dict.fromkeys(("true", "wahr", "sant"), 1.0) | dict.fromkeys(("false", "falsch", "falskt"), 0.0)
+_SWITCHES = "on/off yes/no open/closed running/stopped run/stop ein/aus auf/zu ja/nein till/från på/av 开/关 运行/停止"
+STATES = _TRUTH | {word: 1.0 - side for pair in _SWITCHES.split() for side, word in enumerate(pair.split("/"))}
 _OTHER = {".": ",", ",": "."}
 _MAX_WORDS = 200
 
@@ -69,7 +70,7 @@ def _shown_mark(cells: Iterable[str]) -> str | None:
 
 
 def decimal_marks(samples: Sequence[Sequence[str]], delimiter: str, findings: Findings) -> list[str]:
-    """The decimal mark of each column: the one that its cells show, or else the one that the file shows."""
+    """The decimal mark of each column: the one that its cells show, or else the one that the file shows, or else ""."""
     shown = [_shown_mark(cells) for cells in samples]
     usual = max(_OTHER, key=shown.count) if any(shown) else _assumed_mark(samples, delimiter, findings)
     return [mark or usual for mark in shown]
@@ -81,22 +82,25 @@ def _assumed_mark(samples: Sequence[Sequence[str]], delimiter: str, findings: Fi
         if doubtful is None:
             continue
         mark = "," if "," in doubtful else "."
-        if mark == "." and delimiter != ";":
+        # 987 beside 1.012 looks like thousands; three decimals on every value do not.
+        like_thousands = any(cell.isdecimal() and len(cell) == 3 for cell in cells)
+        if mark == "." and (delimiter == "," or (delimiter != ";" and not like_thousands)):
             return mark
         advice = f"Give the decimal mark with --decimal '{mark}' or --decimal '{_OTHER[mark]}'."
-        # 987 beside 1.012 looks like thousands; three decimals on every value do not.
-        if delimiter != ";" or any(cell.isdecimal() and len(cell) == 3 for cell in cells):
+        if like_thousands if delimiter == ";" else mark == ",":
             raise InputError(f"the '{mark}' in {doubtful} may mark decimals or thousands. {advice}")
         findings.problem(f"the '{mark}' in {doubtful} was read as a decimal mark, but may mark thousands. {advice}")
         return mark
-    return "."
+    return ""
 
 
 class NumberParser:
     """Turns the text of one column into floats, a block at a time."""
 
-    def __init__(self, name: str, decimal: str, words: dict[str, None], *, states: bool = False) -> None:
-        self.name, self.decimal = name, decimal
+    def __init__(
+        self, name: str, decimal: str, words: dict[str, None], *, states: bool = False, sure: bool = True
+    ) -> None:
+        self.name, self.decimal, self._sure = name, decimal, sure
         self.words = words  # the texts that became gaps, shared by a file's columns
         self._states = STATES if states else _TRUTH
         self._grouped = self._contrary = ""
@@ -121,6 +125,11 @@ class NumberParser:
             self._grouped = _text(letters[0])
             if (below_one := letters[:, max(0, shape.find("0"))] == ord("0")).any():
                 self._contrary = _text(letters[below_one.argmax()])
+        if self._grouped and not self._sure:
+            raise InputError(
+                f"column '{self.name}': the '{_OTHER[self.decimal]}' in {self._grouped} may mark decimals or "
+                "thousands. Give the decimal mark with --decimal."
+            )
         if self._grouped and self._contrary:
             raise InputError(
                 f"column '{self.name}': '{self.decimal}' is taken as the decimal mark, which makes {self._grouped} a "

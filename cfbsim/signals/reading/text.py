@@ -3,8 +3,7 @@
 import codecs
 import csv
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,12 +15,12 @@ from cfbsim.signals.reading.decoding import detect_encoding, legacy_encoding, ma
 from cfbsim.signals.reading.delimited import read_delimited
 from cfbsim.signals.reading.findings import Findings
 from cfbsim.signals.reading.headers import cell_kind
-from cfbsim.signals.reading.lines import SPACES, split_line, unix_text
+from cfbsim.signals.reading.lines import split_line, unix_text
 from cfbsim.signals.reading.options import MAX_LINE, ReadOptions, check_size
+from cfbsim.signals.reading.separators import SEPARATORS, detect_delimiter, unwrapped
 
 _SAMPLE = 1 << 17
 _BLOCK = 1 << 22
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 
 
 def read_text_table(path: Path, options: ReadOptions, findings: Findings) -> Sheet:
@@ -56,10 +55,10 @@ def _read(path: Path, encoding: str, options: ReadOptions, findings: Findings) -
         if re.match(r"\s*(<(\?xml|!doctype|html|table)|\{\s*\"|\[\s*\{)", head, re.IGNORECASE):
             raise InputError("this is HTML, XML or JSON, not a table. Export the data as CSV or xlsx.")
         declared = re.match(r'"?sep=(.)"?.*', head, re.IGNORECASE)
-        head = head[declared.end() :] if declared else head
+        head, blocks = unwrapped(head[declared.end() :] if declared else head, blocks)
         lines = [line for line in head.split("\n") if line.strip()]
-        delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(lines[:1] + lines[1:][-40:]))
-        findings.detected["format"] = f"text in {encoding}, separated by {_SEPARATORS.get(delimiter, delimiter)}"
+        delimiter = options.delimiter or (declared[1] if declared else detect_delimiter(head))
+        findings.detected["format"] = f"text in {encoding}, separated by {SEPARATORS.get(delimiter, delimiter)}"
         if lines:
             rows = path.stat().st_size / len(head.encode(encoding)) * len(lines)
             check_size(rows, len(split_line(lines[-1], delimiter)))
@@ -94,23 +93,6 @@ def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
             raise InputError(f"a line is longer than the limit of {MAX_LINE:,} characters. Is this a table?")
     if rest:
         yield rest
-
-
-def _detect_delimiter(lines: Sequence[str]) -> str:
-    """The one that leaves most digits in cells that are numbers or times."""
-    if re.fullmatch(r"[^\W\d][^,;\t]*(\n-?\d+,\d+)+", "\n".join(lines)):
-        return ";"  # one name above numbers with decimal commas
-    scores = {}
-    for delimiter in _SEPARATORS:
-        rows = [split_line(line[:2000], delimiter) for line in lines]
-        widths = Counter(len(row) for row in rows if any(map(str.isdigit, "".join(row))))
-        if widths and widths.most_common(1)[0][0] > 1:
-            values = (cell for row in rows for cell in row if cell_kind(cell) in ("number", "stamp"))
-            scores[delimiter] = sum(map(str.isdigit, "".join(values)))
-    best = max(scores.values(), default=0)
-    # Spaces and commas also occur inside cells, so the other separators win with less.
-    needed = {",": 0.9 * best, SPACES: best}
-    return next((mark for mark, score in scores.items() if score >= needed.get(mark, best / 2)), ";")
 
 
 def _refuse_cut_file(path: Path, encoding: str, delimiter: str) -> None:

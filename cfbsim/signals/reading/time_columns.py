@@ -1,7 +1,5 @@
 """Finds the columns that hold time."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from cfbsim.errors import unknown_name
@@ -9,29 +7,42 @@ from cfbsim.signals.reading.cells import Column, Sheet
 from cfbsim.signals.reading.findings import Findings
 from cfbsim.signals.reading.headers import TIME_WORD
 from cfbsim.signals.reading.options import ReadOptions
-from cfbsim.signals.reading.times import (
-    UNIT_WORDS,
-    TimeAxis,
-    date_and_clock,
-    number_axis,
-    stamp_axis,
-    stated_unit,
-    words,
-)
-from cfbsim.signals.table import header
+from cfbsim.signals.reading.split_times import joined_stamps
+from cfbsim.signals.reading.times import UNIT_WORDS, TimeAxis, number_axis, stamp_axis, stated_unit, words
+from cfbsim.signals.table import Array, header
 
-_QUALIFIERS = {"utc", "local", "unix", "sim", "simulation", "in", "excel", "serial", "stamp", "t", *UNIT_WORDS}
+_QUALIFIERS = {
+    "utc",
+    "local",
+    "lokal",
+    "ts",
+    "and",
+    "unix",
+    "sim",
+    "simulation",
+    "in",
+    "excel",
+    "serial",
+    "stamp",
+    "t",
+    *UNIT_WORDS,
+}
 
 
 def find_time_axes(sheet: Sheet, options: ReadOptions, findings: Findings) -> list[TimeAxis]:
     """One axis, or one per tag. A file with no time gets an axis with no columns."""
     chosen = _chosen_columns(sheet, options.time_column) if options.time_column else _detected_columns(sheet)
+    joined = _joined_columns(sheet, chosen if options.time_column else None)
     axes = []
+    if joined and not options.time_column:
+        starts = joined.keys() | {column.number for column in chosen if column.kind == "stamp"}
+        chosen = [column for column in sheet.columns if column.number in starts]
     while chosen:
         column = chosen.pop(0)
-        pair = date_and_clock(column, chosen[0]) if chosen else None
-        if pair is not None:
-            axes.append(stamp_axis([column, chosen.pop(0)], pair, options, findings))
+        if column.number in joined:
+            own, stamps = joined[column.number]
+            chosen = [other for other in chosen if all(other is not part for part in own)]
+            axes.append(stamp_axis(own, stamps, options, findings))
         elif column.kind == "stamp":
             axes.append(stamp_axis([column], column.data, options, findings))
         else:
@@ -42,6 +53,17 @@ def find_time_axes(sheet: Sheet, options: ReadOptions, findings: Findings) -> li
     if len(axes) == 1:
         axes[0].columns += [c for c in sheet.columns if _names_time(c) and all(c is not own for own in axes[0].columns)]
     return axes or [TimeAxis([], np.arange(len(sheet), dtype=float), "rows", "no time column; rows are counted")]
+
+
+def _joined_columns(sheet: Sheet, chosen: list[Column] | None) -> dict[int, tuple[list[Column], Array]]:
+    """The times that take several columns, by the number of the first."""
+    columns = sheet.columns if chosen is None else chosen
+    found, start = {}, 0
+    while start < len(columns):
+        if joined := joined_stamps(columns[start : start + 7]):
+            found[columns[start].number] = joined
+        start += len(joined[0]) if joined else 1
+    return found
 
 
 def _chosen_columns(sheet: Sheet, wanted: str) -> list[Column]:
@@ -74,10 +96,6 @@ def _rises(column: Column, *, evenly: bool = False) -> bool:
 
 
 def _detected_columns(sheet: Sheet) -> list[Column]:
-    for first, second in pairwise(sheet.columns):
-        is_numeric_pair = _names_time(first) and _names_time(second) and "number" in (first.kind, second.kind)
-        if is_numeric_pair and date_and_clock(first, second) is not None:
-            return [first, second]
     named = [column for column in sheet.columns if _names_time(column)]
     stamped = [column for column in sheet.columns if column.kind == "stamp"]
     numbers = {column.number for column in stamped}

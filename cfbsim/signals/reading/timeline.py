@@ -21,6 +21,8 @@ def assemble(layout: Layout, scale: Scale, source: str, options: ReadOptions, fi
     if scale in ("local", "utc"):
         streams, start = _from_calendar(streams, scale, options, findings)
     streams = _in_order(streams, findings)
+    if start is not None and (late := min(stream.time[0] for stream in streams)) > 0:
+        streams, start = [Stream(s.time - late, s.signals) for s in streams], start + timedelta(seconds=late)
     shared = all(np.array_equal(stream.time, streams[0].time) for stream in streams[1:])
     time = streams[0].time if shared else _common_times(streams, findings)
     if not shared:
@@ -52,21 +54,29 @@ def _from_calendar(
 
 def _in_order(streams: list[Stream], findings: Findings) -> list[Stream]:
     ordered, unsorted, repeats, conflicts = [], 0, 0, 0
+    rows = sum(len(stream.time) for stream in streams)
     for stream in streams:
         if back := int((np.diff(stream.time) < 0).sum()):
             stream = stream.take(np.argsort(stream.time, kind="stable"))
             unsorted += back
+        elif (spread := _spread_out(stream)) is not None:
+            stream = spread
+            findings.problem("the time stamps are coarser than the rows; those that share one were spread evenly.")
         if (repeated := np.diff(stream.time) == 0).any():
             repeats += int(repeated.sum())
-            at = np.flatnonzero(repeated)
-            conflicts += int(np.any([abs(v[at] - v[at + 1]) > 0 for v in stream.signals.values()], axis=0).sum())
+            conflicts += _conflicts(stream)
             firsts = np.flatnonzero(np.append(True, ~repeated))
             stream = Stream(stream.time[firsts], {name: _means(v, firsts) for name, v in stream.signals.items()})
         ordered.append(stream)
-    if unsorted and conflicts > max(2, 0.25 * sum(len(stream.time) for stream in streams)):
+    if unsorted and conflicts > max(2, 0.25 * rows):
         raise InputError(
             f"time goes back and {conflicts:,} rows repeat a time with other values. "
             "If the file holds several runs, save each as a file of its own."
+        )
+    if conflicts > max(10, 0.45 * rows):
+        raise InputError(
+            f"{conflicts:,} of {rows:,} rows repeat a time with other values. Have the times lost digits (choose "
+            "another --time-column), or does a column name the tag (head it 'tag', and the values 'value')?"
         )
     if unsorted:
         findings.problem(f"time goes backwards at {counted(unsorted, 'row')}; the rows were sorted.")
@@ -74,6 +84,33 @@ def _in_order(streams: list[Stream], findings: Findings) -> list[Stream]:
         outcome = f"{conflicts:,} with other values, which were averaged" if conflicts else "merged"
         findings.problem(f"repeated time stamps in {counted(repeats, 'row')}; {outcome}.")
     return ordered
+
+
+def _conflicts(stream: Stream) -> int:
+    at = np.flatnonzero(np.diff(stream.time) == 0)
+    return int(np.any([abs(v[at] - v[at + 1]) > 0 for v in stream.signals.values()], axis=0).sum())
+
+
+def _spread_out(stream: Stream) -> Stream | None:
+    """A spreadsheet saves times without their seconds, so that all the rows of a minute have one stamp."""
+    firsts = np.flatnonzero(np.diff(stream.time, prepend=-np.inf) > 0)
+    counts = np.diff(firsts, append=len(stream.time))
+    if len(firsts) < 2 or (usual := int(np.median(counts[1:-1]) if len(counts) > 2 else counts.max())) < 2:
+        return None
+    step = usual_step(stream.time[firsts])
+    if step not in (1, 60) or (np.diff(stream.time[firsts]) < step).any():
+        return None
+    if not (conflicts := _conflicts(stream)) or conflicts < 0.02 * len(stream.time):
+        return None
+    for values in stream.signals.values():
+        # Several tags taken in turn would resemble the row one stamp later more than they do the next row.
+        if np.nansum(abs(np.diff(values[:-usual]))) > 3 * np.nansum(abs(values[usual:] - values[:-usual])):
+            return None
+    places = np.arange(len(stream.time)) - np.repeat(firsts, counts)
+    places[: counts[0]] += max(usual - counts[0], 0)
+    return Stream(
+        np.round(stream.time + step * places / np.repeat(np.maximum(counts, usual), counts), 6), stream.signals
+    )
 
 
 def _means(values: Array, firsts: np.ndarray) -> Array:

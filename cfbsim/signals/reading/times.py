@@ -8,10 +8,11 @@ import numpy as np
 
 from cfbsim.errors import InputError
 from cfbsim.signals.reading.cells import Column
+from cfbsim.signals.reading.dates import calendar_seconds
 from cfbsim.signals.reading.findings import Findings, counted, quoted
 from cfbsim.signals.reading.headers import TIME_WORD
 from cfbsim.signals.reading.options import ReadOptions
-from cfbsim.signals.reading.stamps import CLOCK, DATE, DAY, OFFSET, calendar_seconds, pack_date, parse_stamps
+from cfbsim.signals.reading.stamps import CLOCK, DATE, DAY, OFFSET, pack_date
 from cfbsim.signals.table import Array
 from cfbsim.signals.units import seconds
 
@@ -21,12 +22,15 @@ Scale = Literal["local", "utc", "elapsed", "rows"]
 UNIT_WORDS = {
     word: unit
     for unit, words in {
-        "ms": "ms msec millis milliseconds", "s": "s sec secs second seconds", "min": "min mins minute minutes",
-        "h": "h hr hrs hour hours", "d": "d day days", "us": "us", "ns": "ns",
+        "ms": "ms msec millis milliseconds 毫秒", "s": "s sec secs second seconds sek sekunden sekunder 秒",
+        "min": "min mins minute minutes minuten minuter 分钟", "h": "h hr hrs hour hours std stunden timmar 小时",
+        "d": "d day days tage dygn 天", "us": "us", "ns": "ns",
     }.items()
     for word in words.split()
 }  # fmt: skip
 _EXCEL_1970, _MATLAB_1970 = 25_569, 719_529
+# Counts of 100 ns: the range that they have in our time, and the seconds from their zero to 1970.
+_TICKS = {"Windows file times": (1.2e17, 1.5e17, 11_644_473_600), ".NET ticks": (6.25e17, 6.5e17, 62_135_596_800)}
 
 
 @dataclass
@@ -41,41 +45,6 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", TIME_WORD.sub(" ", name).lower())
 
 
-def _as_stamps(column: Column) -> Array | None:
-    """Stamps also from numbers: a spreadsheet's days or fractions of a day, or dates like 20240301."""
-    if column.kind != "number":
-        return column.data if column.kind == "stamp" else None
-    values = column.data
-    known = values[np.isfinite(values)]
-    low, high = (known.min(), known.max()) if len(known) else (np.nan, np.nan)
-    stamps = np.full((len(values), 3), np.nan)
-    if low >= 0 and high < 1:
-        stamps[:, CLOCK] = _round_serial(values * DAY)
-    elif low > 20_000 and high < 80_000 and not (known % 1).any():
-        days, codes = np.unique(known, return_inverse=True)
-        texts = (np.datetime64("1899-12-30") + days.astype(int)).astype(str)
-        stamps[np.isfinite(values)] = parse_stamps(texts, None)[codes]
-    elif low > 1950e4 and high < 2100e4 and not (known % 1).any():
-        stamps[:, DATE] = pack_date(values // 1e4, values // 100 % 100, values % 100)
-    else:
-        return None
-    return stamps
-
-
-def date_and_clock(first: Column, second: Column) -> Array | None:
-    """The stamps of two columns of which one has only dates and the other only times of day."""
-    one, other = _as_stamps(first), _as_stamps(second)
-    if one is None or other is None:
-        return None
-    for day, clock in ((one, other), (other, one)):
-        # Spreadsheets put a bare time of day on the last days of 1899 or the first of 1900.
-        dateless = np.isnan(clock[:, DATE]) | np.isin(clock[:, DATE] // 10**8, (1899, 1900))
-        if dateless.all() and np.isfinite(day[:, DATE]).any() and not (day[:, CLOCK] > 0).any():
-            dates = np.where(np.isnan(clock[:, CLOCK]), np.nan, day[:, DATE])
-            return np.column_stack([dates, clock[:, CLOCK], clock[:, OFFSET]])
-    return None
-
-
 def stamp_axis(columns: list[Column], stamps: Array, options: ReadOptions, findings: Findings) -> TimeAxis:
     dated = np.isfinite(stamps[:, DATE])
     if not dated.any():
@@ -88,16 +57,41 @@ def stamp_axis(columns: list[Column], stamps: Array, options: ReadOptions, findi
             findings.problem(f"the times have no date; taken to pass midnight {counted(midnights.sum(), 'time')}.")
         return TimeAxis(columns, np.round(time - np.fmin.reduce(time), 6), "elapsed", "times of day")
     time = calendar_seconds(stamps, options.date_order, findings)
+    _warn_of_half_days(stamps, findings)
     zoned = np.isfinite(stamps[dated, OFFSET])
+    if zoned.all() and _are_intervals(stamps[dated]):
+        return TimeAxis(columns, time, "local", "intervals, each taken at its start")
     if zoned.all():
         return TimeAxis(columns, time - stamps[:, OFFSET], "utc", "dates with their offset from UTC")
     if zoned.any():
         raise InputError(f"some times in '{columns[0].title}' give their time zone and some do not. Make them alike.")
-    is_utc = "utc" in words(f"{columns[0].name} {columns[0].unit}")
+    is_utc = re.search(r"(?<![a-z])utc(?![a-z]| ?[-+])", f"{columns[0].name} {columns[0].unit}", re.IGNORECASE)
     return TimeAxis(columns, time, "utc" if is_utc else "local", "dates")
 
 
-def _round_serial(time: Array) -> Array:
+def _are_intervals(stamps: Array) -> bool:
+    """08:00-08:15 looks like a time and its offset from UTC, but that offset moves with the clock."""
+    lengths = -(stamps[:, OFFSET] + stamps[:, CLOCK]) % DAY
+    return bool(np.ptp(stamps[:, OFFSET]) > 0 and (lengths == np.median(lengths)).mean() > 0.8)
+
+
+def _warn_of_half_days(stamps: Array, findings: Findings) -> None:
+    clock = stamps[:, CLOCK]
+    if np.fmin.reduce(clock) < 3600 or np.fmax.reduce(clock) >= 13 * 3600:
+        return
+    if ((np.diff(stamps[:, DATE]) == 0) & (clock[:-1] >= 12 * 3600) & (clock[1:] < 2 * 3600)).any():
+        findings.problem("1 o'clock follows 12 on the same day. If AM and PM were lost, export with 24 hours.")
+
+
+def _digit_stamps(values: Array) -> Array:
+    """From numbers like 20240301143000."""
+    stamps = np.full((len(values), 3), np.nan)
+    stamps[:, DATE] = pack_date(values // 1e10, values // 1e8 % 100, values // 1e6 % 100)
+    stamps[:, CLOCK] = 3600 * (values // 1e4 % 100) + 60 * (values // 100 % 100) + values % 100
+    return stamps
+
+
+def round_serial(time: Array) -> Array:
     """A serial number with few decimals misses the second that it stands for."""
     steps = np.diff(np.unique(time[np.isfinite(time)][:10_000]))
     is_slow = len(steps) and np.median(steps) > 1.9
@@ -115,21 +109,22 @@ def number_axis(column: Column, options: ReadOptions, findings: Findings) -> Tim
     typical, steps = float(np.median(known)), np.diff(np.unique(known))
     step = float(np.median(steps)) if len(steps) else 1.0
     unit = options.time_unit or stated_unit(column)
-    named_date = bool(re.search("date|datum|stamp", column.name, re.IGNORECASE))
+    named_date = bool(re.search("date|datum|日期", column.name, re.IGNORECASE))
     dated = step < 1 or named_date
-    if not unit and named_date and 1950e4 < typical < 2100e4 and (dates := _as_stamps(column)) is not None:
-        return stamp_axis([column], dates, options, findings)
+    for padding in (1, 100, 1e6) if named_date else (1, 100):
+        if not unit and 1.95e13 < typical * padding < 2.1e13:
+            return stamp_axis([column], _digit_stamps(values * padding), options, findings)
+    if not options.time_unit and column.name.lower() == "time_ms" and 3e10 < typical < 6e10:
+        values, unit = values / 1e6, "excel"  # WinCC counts millionths of a day
+    for name, (low, high, zero) in _TICKS.items():
+        if not unit and low < typical < high:
+            return TimeAxis([column], np.round(values / 1e7 - zero, 3), "utc", name)
     if unit == "excel" or (not unit and dated and 20_000 < typical < 80_000):
         if not unit and step >= 0.05:
             findings.problem(f"'{column.title}' was read as spreadsheet dates. If it is seconds, give --time-unit s.")
-        return TimeAxis([column], _round_serial((values - _EXCEL_1970) * DAY), "local", "spreadsheet serial numbers")
+        return TimeAxis([column], round_serial((values - _EXCEL_1970) * DAY), "local", "spreadsheet serial numbers")
     if not unit and dated and 715_000 < typical < 770_000:
-        return TimeAxis([column], _round_serial((values - _MATLAB_1970) * DAY), "local", "MATLAB date numbers")
-    if not unit and 1.95e13 < typical < 2.1e13:
-        stamps = np.full((len(values), 3), np.nan)
-        stamps[:, DATE] = pack_date(values // 1e10, values // 1e8 % 100, values // 1e6 % 100)
-        stamps[:, CLOCK] = 3600 * (values // 1e4 % 100) + 60 * (values // 100 % 100) + values % 100
-        return stamp_axis([column], stamps, options, findings)
+        return TimeAxis([column], round_serial((values - _MATLAB_1970) * DAY), "local", "MATLAB date numbers")
     for per_second, name in ((1, "s"), (1e3, "ms"), (1e6, "us"), (1e9, "ns")):
         if unit in ("", name) and 6e8 < typical / per_second < 4e9:
             return TimeAxis([column], values / per_second, "utc", f"{name} since 1970")
