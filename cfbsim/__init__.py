@@ -25,6 +25,7 @@ _HOME = {
     "read_table": "cfbsim.signals.reading",
     "load_model": "cfbsim.models",
     "identify": "cfbsim.ident",
+    "write_identification": "cfbsim.report.identification",
     "load_plant": "cfbsim.plants",
     "compare": "cfbsim.studies",
     "calibrate": "cfbsim.studies.calibration",

@@ -1,9 +1,15 @@
-"""Known systems, for the closed-loop identification study and its tests."""
+"""Known systems, for the identification studies and their tests."""
+
+import warnings
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.signal import lfilter, tf2ss
 
+from cfbsim.errors import CfbsimWarning
+from cfbsim.ident import identify
+from cfbsim.models import Model
 from cfbsim.models.recursion import response
 from cfbsim.signals.table import Array, Table
 
@@ -15,6 +21,12 @@ CHANNELS = [
 GAINS = np.array([[gain for gain, _, _ in row] for row in CHANNELS])
 PROPORTIONAL, INTEGRAL = 0.4, 0.03
 DISTURBANCE = ([1.0, 0.5], np.poly([0.95, 0.4]))  # each output's, and strongly coloured
+
+
+def identified(data: Table, inputs: list[str], outputs: list[str], **options: Any) -> Model:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CfbsimWarning)  # the model keeps them, and the checks judge it
+        return identify(data, inputs, outputs, **options)
 
 
 def _polynomials(gain: float, poles: tuple[float, ...], delay: int) -> tuple[Array, Array]:
@@ -79,3 +91,11 @@ def open_loop_run(family: str, seed: int, samples: int, noise: float = 0.5, inpu
     colour = {"arx": [1.0], "armax": C, "oe": A}[family]
     y = sum(lfilter(b, A, x) for b, x in zip(B, u.values(), strict=False))
     return Table(np.arange(samples), u | {"y": y + lfilter(colour, A, noise * random.normal(size=samples))})
+
+
+def nonlinear_run(seed: int, samples: int, noise: float = 0.02) -> Table:
+    """y = exp(0.6 x), where x = G1 tanh(2.5 u1) + G2 (u2 + 0.8 u2^2), with white noise on y."""
+    random = np.random.default_rng(seed)
+    u1, u2 = (np.repeat(random.uniform(-1, 1, samples), hold)[:samples] for hold in (7, 11))
+    x = lfilter([0, 0, 0.2, 0.1], [1, -1.2, 0.5], np.tanh(2.5 * u1)) + lfilter([0, 0.2], [1, -0.8], u2 + 0.8 * u2**2)
+    return Table(np.arange(samples), {"u1": u1, "u2": u2, "y": np.exp(0.6 * x) + noise * random.normal(size=samples)})

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from cfbsim.errors import CfbsimWarning
-from cfbsim.ident import identify
-from cfbsim.models import Model, StateSpace
+from cfbsim.models import StateSpace
 from cfbsim.signals.progress import progress
-from cfbsim.signals.table import Array, Table
-from validation._known_loops import GAINS, closed_loop_run, open_loop_run, true_steps
+from cfbsim.signals.table import Array
+from validation._known_loops import GAINS, closed_loop_run, identified, open_loop_run, true_steps
 from validation.check import Check, at_most
 
 STEP_SAMPLES = 100
@@ -34,12 +32,6 @@ def checks(quick: bool = False) -> Iterator[Check]:
     yield from _peer(samples=300 if quick else 2000)
 
 
-def _identified(data: Table, inputs: list[str], outputs: list[str], **options: Any) -> Model:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CfbsimWarning)  # under feedback even the true plant has a poor free-run fit
-        return identify(data, inputs, outputs, **options)
-
-
 def _worst_error(steps: Array) -> Array:
     """The largest error at any time in any channel, in percent of that channel's true gain."""
     return 100 * np.abs((steps - true_steps(STEP_SAMPLES)) / GAINS).max(axis=(-3, -2, -1))
@@ -51,7 +43,7 @@ def _closed_loop_study(seeds: int, beside: dict[str, dict[str, Any]]) -> Iterato
     for seed in progress(range(seeds), "Closed-loop runs"):
         data = closed_loop_run(seed, 20_000)
         for name, options in methods.items():
-            steps[name].append(_identified(data, INPUTS, OUTPUTS, **options).step_response(STEP_SAMPLES))
+            steps[name].append(identified(data, INPUTS, OUTPUTS, **options).step_response(STEP_SAMPLES))
     source = f"the known 2 x 2 plant under PI control, {seeds} seeds of 20,000 samples"
     means = {name: _worst_error(np.mean(runs, axis=0)) for name, runs in steps.items()}
     medians = {name: np.median(_worst_error(np.array(runs))) for name, runs in steps.items()}
@@ -68,7 +60,7 @@ def _enforced_gains(quick: bool) -> Iterator[Check]:
     data = closed_loop_run(0, 3000 if quick else 20_000)
     plant = StateSpace(0.5 * np.eye(2), 0.5 * np.eye(2), GAINS, None, 1.0, INPUTS, OUTPUTS)
     for name, gains in (("given as numbers", GAINS), ("taken from a plant", plant)):
-        missed = np.abs(_identified(data, INPUTS, OUTPUTS, **TWO_STAGE, gains=gains).gain() / GAINS - 1).max()
+        missed = np.abs(identified(data, INPUTS, OUTPUTS, **TWO_STAGE, gains=gains).gain() / GAINS - 1).max()
         yield at_most(f"Relative error of enforced gains, {name}", "the known gains", 1e-8, missed)
 
 
@@ -83,7 +75,7 @@ def _peer(samples: int) -> Iterator[Check]:
     }
     for family, (settings, limit) in cases.items():
         data = open_loop_run(family, 0, samples, noise=0.2, inputs=1)
-        ours = _identified(data, ["u1"], ["y"], method=family, order=2, delay=1).step_response(STEP_SAMPLES)[:, 0, 0]
+        ours = identified(data, ["u1"], ["y"], method=family, order=2, delay=1).step_response(STEP_SAMPLES)[:, 0, 0]
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             peer = system_identification(data["y"], data["u1"], family.upper(), **settings).G

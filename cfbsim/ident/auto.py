@@ -1,5 +1,6 @@
 """The method `auto`: fit what suits the data, pick on the held-out free run, and say why."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
@@ -7,19 +8,23 @@ from typing import Any
 import numpy as np
 
 from cfbsim.errors import CfbsimError
-from cfbsim.ident.diagnosis import feedback_warning
+from cfbsim.ident.diagnosis import feedback_warning, nonlinear_gain
 from cfbsim.ident.experiments import Experiments, Split
 from cfbsim.ident.methods import METHODS, Fit
-from cfbsim.ident.scoring import choose_start, free_run_error, free_run_fit
+from cfbsim.ident.scoring import choose_start, free_run_error, free_run_fit, simplest_good
 from cfbsim.models import LinearModel
 from cfbsim.models.validation import Listing
 from cfbsim.signals.progress import progress
 
 NONLINEAR = ("hw", "nnarx", "forest")
 # The shares by which a model must lower the held-out error to make up for a drawback.
-NONLINEAR_PRICE, FEEDBACK_PRICE, TIE = 0.07, 0.15, 0.01
+NONLINEAR_PRICE, FEEDBACK_PRICE = 0.07, 0.15
+SHORT_DATA = 3000  # output values; with fewer, one held-out stretch is a poor judge of a nonlinear model
+STRONGLY_NONLINEAR = 0.7  # a nonlinear model's training error, over a linear one's
+SCREEN_FROM = 5  # inputs times outputs
 FEWEST_NONLINEAR_SAMPLES = 200
 MOST_CHANNELS = {"oe": 30, "process": 6, "hw": 30, "nnarx": 30, "forest": 30}  # inputs times outputs
+CROSS_VALIDATED = "As the data are short and look nonlinear, the best methods were compared over four folds."
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,15 @@ def fit_auto(data: Split, order: int | None = None, *, seed: int = 0, linear: bo
     if len(train.excitations) >= len(train.inputs):
         fit = METHODS["two-stage"].load()(data, order, seed=seed)
         why = "auto chose two-stage, as excitations were named: under feedback, a free-run fit favours biased models."
-        fit.notes.insert(0, why)
-        return fit
+        return replace(fit, why=(why,))
     skipped = {method: reason for method in METHODS if (reason := _unsuited(method, data, linear))}
     entries: list[Entry] = []
     failures: list[Exception] = []
     for method in progress([name for name in METHODS if name not in (*skipped, "auto")], "Trying methods"):
+        if method == NONLINEAR[0] and entries and not _worth_nonlinear(entries, data, seed):
+            skipped |= dict.fromkeys(NONLINEAR, "a quick test of the linear model's errors shows no nonlinearity")
+        if method in skipped:
+            continue
         if method == "forest" and entries and min(entries, key=lambda entry: entry.cost).method not in NONLINEAR:
             skipped[method] = "hw and nnarx found no nonlinearity worth having"
             continue
@@ -52,19 +60,26 @@ def fit_auto(data: Split, order: int | None = None, *, seed: int = 0, linear: bo
             skipped[method] = str(error)
     if not entries:
         raise failures[0]
-    least = min(entry.cost for entry in entries)
-    chosen = next(entry for entry in entries if entry.cost <= (1 + TIE) * least + 2e-4)
+    finalists = _cross_validated(entries, data, order, seed)
+    chosen = simplest_good(finalists or entries, lambda entry: entry.cost)
+    again = {entry.method: entry.error for entry in finalists}
     rows: list[list[Any]] = [
-        [e.method, round(free_run_fit(e.fit.model, data.held_out), 1), e.error, e.fit.model.summary()]
+        [
+            e.method,
+            round(free_run_fit(e.fit.model, data.held_out), 1),
+            e.error,
+            again.get(e.method),
+            e.fit.model.summary(),
+        ]
         for e in sorted(entries, key=lambda entry: entry.error)
     ]
-    rows += [[method, None, None, f"not fitted: {reason}"] for method, reason in skipped.items()]
-    columns = ["method", "free-run fit [%]", "RMSE over the output's spread", "model"]
+    rows += [[method, None, None, None, f"not fitted: {reason}"] for method, reason in skipped.items()]
+    columns = ["method", "free-run fit [%]", "scaled RMSE", "the same over four folds", "model"]
     listings = [Listing("Methods, on held-out data", columns, rows), *chosen.fit.listings]
-    notes = [_why(chosen, entries, train), *chosen.fit.notes]
+    why = (_why(chosen, finalists or entries, train), *[CROSS_VALIDATED] * bool(finalists))
     if train.feedback and METHODS[chosen.method].open_loop:
         chosen.fit.warnings.append(feedback_warning(train.feedback, chosen.method))
-    return replace(chosen.fit, notes=notes, listings=listings)
+    return replace(chosen.fit, why=why, listings=listings)
 
 
 def _unsuited(method: str, data: Split, linear: bool) -> str:
@@ -91,6 +106,32 @@ def _entry(method: str, data: Split, order: int | None, seed: int) -> Entry:
         bool(data.train.feedback) and METHODS[method].open_loop
     )
     return Entry(method, fit, error, error / (1 - price))
+
+
+def _worth_nonlinear(entries: list[Entry], data: Split, seed: int) -> bool:
+    """With many signals, where nonlinear fits take long: do random curves explain the best linear model's errors?"""
+    if len(data.train.inputs) * len(data.train.outputs) < SCREEN_FROM:
+        return True
+    model = min(entries, key=lambda entry: entry.error).fit.model
+    return nonlinear_gain(model, data, seed) > NONLINEAR_PRICE / 2
+
+
+def _cross_validated(entries: list[Entry], data: Split, order: int | None, seed: int) -> list[Entry]:
+    """On short data that look nonlinear: the best linear and the nonlinear models, with their errors over all folds."""
+    linear = [entry for entry in entries if entry.method not in NONLINEAR]
+    if not linear or data.whole.samples * len(data.whole.outputs) > SHORT_DATA:
+        return []
+    best = simplest_good(linear, lambda entry: entry.cost)
+    limit = STRONGLY_NONLINEAR * free_run_error(best.fit.model, data.train)
+    rivals = [entry for entry in entries if entry.method in NONLINEAR[:2]]
+    if not any(entry.cost < best.cost or free_run_error(entry.fit.model, data.train) < limit for entry in rivals):
+        return []
+    finalists = []
+    for entry in progress([best, *rivals], "Cross-validating the best methods"):
+        with suppress(CfbsimError, np.linalg.LinAlgError):
+            error = np.mean([entry.error, *(_entry(entry.method, fold, order, seed).error for fold in data.others())])
+            finalists.append(replace(entry, error=float(error), cost=float(error) * entry.cost / entry.error))
+    return finalists
 
 
 def _why(chosen: Entry, entries: list[Entry], data: Experiments) -> str:

@@ -3,10 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.signal import lfilter
+from scipy.special import fdtrc
 
 from cfbsim.errors import InputError
-from cfbsim.ident.experiments import Experiments
+from cfbsim.ident.experiments import Experiments, Split
 from cfbsim.ident.least_squares import damped_solve
+from cfbsim.ident.scoring import predictions
 from cfbsim.ident.subspace import window_covariance
 from cfbsim.models import LinearModel, Model
 from cfbsim.models.validation import Validation
@@ -15,6 +18,7 @@ from cfbsim.signals.table import Array
 POOR_FIT = 50.0  # percent
 SAMPLES = 20_000
 FEW_MOVES = 4
+CURVES = 200
 TOO_SMOOTH = 1e-6  # an input's power at middle frequencies, over that at the lowest
 FEEDBACK_SHARE = 0.03  # of an input's unforeseen changes that past outputs must explain
 FEEDBACK_CHANCE = 1e-6
@@ -70,8 +74,6 @@ def feedback_warning(inputs: Sequence[str], method: str) -> str:
 
 def inputs_under_feedback(data: Experiments) -> tuple[str, ...]:
     """The inputs that past outputs help to predict, beyond what past inputs do (Granger's test)."""
-    from scipy.special import fdtrc
-
     part, m, size = data.sample(SAMPLES), len(data.inputs), len(data.inputs) + len(data.outputs)
     lags = int(np.clip(min(part.samples // (10 * size), 300 // size, max(map(len, part.records)) // 3), 1, 12))
     spare = sum(max(len(record) - lags, 0) for record in part.records) - lags * size - 1
@@ -90,6 +92,34 @@ def inputs_under_feedback(data: Experiments) -> tuple[str, ...]:
     chance = fdtrc(added, spare, np.maximum(before / after - 1, 0) * spare / added)
     found = (chance < FEEDBACK_CHANCE) & (1 - after / before > FEEDBACK_SHARE)
     return tuple(signal.name for signal, is_found in zip(data.inputs, found, strict=True) if is_found)
+
+
+def nonlinear_gain(model: Model, data: Split, seed: int) -> float:
+    """The share of a linear model's held-out error that random curves of its outputs and the recent inputs remove."""
+
+    def rows(part: Experiments) -> tuple[Array, Array]:
+        measured, predicted = ((y - model.y_nominal) / model.y_scale for y in predictions(model, part))
+        recent = [
+            np.hstack([lfilter([1 - pole], [1, -pole], record.u, axis=0) for pole in (0.0, 0.7, 0.95)])[
+                record.lead_in :
+            ]
+            for record in part.records
+        ]
+        return np.hstack([predicted, np.vstack(recent)]), measured - predicted
+
+    (x, error), (held_x, held_error) = (rows(part.scored_part(SAMPLES // 4)) for part in (data.train, data.held_out))
+    random = np.random.default_rng(seed)
+    # Each curve sees few signals, as the nonlinearities of a plant do.
+    weights = random.normal(size=(x.shape[1], CURVES)) * (random.random((x.shape[1], CURVES)) < 2 / x.shape[1])
+    shifts = random.normal(size=CURVES)
+
+    def left(count: int, damping: float) -> float:
+        seen, held = (np.hstack([z, np.tanh(z @ weights + shifts)[:, :count]]) for z in (x, held_x))
+        missed = held_error - held @ damped_solve(seen.T @ seen, seen.T @ error, damping)
+        return float(np.sqrt(np.mean(missed**2, axis=0)).mean())
+
+    straight = min(left(0, 1e-3), left(0, 1e3))
+    return 1 - min(left(CURVES, damping) for damping in (1e-3, 0.1, 3.0)) / (straight + 1e-12)
 
 
 def check_model(model: Model, validation: Validation) -> Iterator[str]:

@@ -1,8 +1,7 @@
 """Experiments as every method receives them: evenly sampled, without gaps, centred and scaled."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -135,7 +134,7 @@ class Experiments:
             held = [self.records[index] for index in sorted(chosen)]
             fair = 0.5 * share < sum(map(len, held)) / self.samples < 1.5 * share
             if fair and (_movement(kept) > 0.3 * _movement(self.records)).all():
-                held = [replace(record, lead_in=min(max(len(record) // 20, 3), 50)) for record in held]
+                held = [replace(record, lead_in=_short_lead_in(record)) for record in held]
                 words = f"{count} of {len(self.records)} records"
                 return Split(self.with_records(kept), self.with_records(held), self, words)
         cuts = [round((1 - share) * len(record)) for record in self.records]
@@ -154,7 +153,22 @@ class Split:
     held_out: Experiments
     whole: Experiments
     description: str
-    shared: dict[str, Any] = field(default_factory=dict)  # results that several methods start from
+
+    def others(self) -> list["Split"]:
+        """The splits that hold out each of the earlier parts of every record instead."""
+        whole, splits, parts = self.whole, [], round(1 / HELD_OUT_SHARE)
+        for part in range(parts - 1):
+            train, held = [], []
+            for record in whole.records:
+                start, stop = (len(record) * edge // parts for edge in (part, part + 1))
+                train += filter(len, (record.rows(0, start), record.rows(stop, len(record))))
+                held.append(replace(record.rows(0, stop), lead_in=start or _short_lead_in(record.rows(0, stop))))
+            splits.append(Split(whole.with_records(train), whole.with_records(held), whole, f"part {part + 1}"))
+        return splits
+
+
+def _short_lead_in(record: Record) -> int:
+    return min(max(len(record) // 20, 3), 50)
 
 
 def _movement(records: Iterable[Record]) -> Array:

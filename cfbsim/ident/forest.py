@@ -112,7 +112,9 @@ def _rows(data: Experiments, filters: list[Array], limit: int, random: np.random
         # How a record began is not known, so its first rows would teach the trees something false.
         rows = np.arange(max(record.lead_in, min(len(record) // 20, 100)), len(record))
         rows = rows[random.random(len(rows)) < share]
-        parts.append((features[rows].astype(np.float32), record.y[rows] - features[rows, : record.y.shape[1]]))
+        left = record.y[rows] - features[rows, : record.y.shape[1]]
+        # Rounded, or the last digits would decide between splits that are equally good.
+        parts.append((features[rows].astype(np.float32), left.round(6)))
     return np.vstack([part[0] for part in parts]), np.vstack([part[1] for part in parts])
 
 

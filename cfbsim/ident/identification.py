@@ -64,7 +64,7 @@ def identify(
             f"{method} met a singular matrix: the data do not determine a model of this size. Try a lower order."
         ) from error
     outcome = "was then fitted to all the data" if model is not fit.model else "is the one that was scored"
-    validation.notes, validation.listings = [*fit.notes, f"The final model {outcome}."], fit.listings
+    validation.notes, validation.listings = [*fit.why, *fit.notes, f"The final model {outcome}."], fit.listings
     if rivals:
         validation.listings.append(class_listing(split, rivals, seed, {method: fit.model}))
     if pairing:

@@ -23,6 +23,7 @@ class Fit:
     notes: list[str] = field(default_factory=list)  # what was chosen, and why
     listings: list[Listing] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    why: tuple[str, ...] = ()  # this method, if it was chosen for the user
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,13 @@ from cfbsim.ident.prediction_error import mirrored
 from cfbsim.models.narx import Networks
 from cfbsim.signals.table import Array
 
-STRETCH = 200  # samples
-MAX_STRETCHES = 40
+STRETCH = 1000  # samples
+MAX_ROWS = 8000
+NEWTON_STEPS = 10
 SATURATED = 0.01  # an output with this share of its samples at its extreme cannot pass it
-LINEAR_DECAY = 1e-7
+LINEAR_DECAY = 0.01
+ROUNDS = 3
+LONGEST_MEMORY = 20  # samples
 SLOWEST_POLE = 0.998
 
 
@@ -40,9 +43,10 @@ class Training:
         passable = [np.mean(y == extreme) < max(SATURATED, 5 / len(y)) for extreme in (y.min(), y.max())]
         self.limits = (float(y.min() - passable[0] * np.ptp(y)), float(y.max() + passable[1] * np.ptp(y)))
         x = self._regressors(self.y)
-        self._center(damped_solve(x.T @ x, x.T @ self.y[:, order:].ravel(), 1e-8), self.y)
+        ridge = 1e-4 * len(x) * (np.arange(x.shape[1]) >= order)  # for the frequencies that the inputs leave out
+        self._center(damped_solve(x.T @ x + np.diag(ridge), x.T @ self.y[:, order:].ravel(), 1e-10), self.y)
         for _ in range(2 * simulation):
-            values = self._on_simulation(np.zeros(len(self._linear)), LINEAR_DECAY, 12)
+            values = self._on_simulation(self._with_starts(np.zeros(len(self._linear))), LINEAR_DECAY, 12)
             self._center(self._parts(values[: len(self._linear)])[0][:, 0], self._runs(values))
 
     def _center(self, linear: Array, runs: Array) -> None:
@@ -80,66 +84,91 @@ class Training:
         past = [y[:, self.order - lag : -lag] for lag in range(1, self.order + 1)]
         return np.dstack([*past, self.u, np.ones_like(past[0])]).reshape(past[0].size, -1)
 
-    def _derivatives(self, weights: Array, y: Array) -> tuple[Array, Array]:
-        """Of the one-step predictions from the past in `y`: by the weights, and by the past outputs."""
+    def _one_step(self, weights: Array, y: Array) -> tuple[Array, Array]:
+        """The predictions from the past in `y`, and their derivatives by that past."""
         x, (layer, mix) = self._regressors(y), self._parts(weights)
         hidden = np.tanh(x @ layer[:, 1:])
-        by_z = np.column_stack([np.ones(len(x)), (1 - hidden**2) * mix])
-        by_past = by_z @ layer[: self.order].T
-        by_z[:, 0] = self._effect
-        by_layer = ((x @ self._basis)[:, :, None] * by_z[:, None]).reshape(len(x), -1)
-        return np.hstack([by_layer, hidden * self._effect]), by_past
+        return x @ layer[:, 0] + hidden @ mix, layer[: self.order, 0] + (1 - hidden**2) * mix @ layer[
+            : self.order, 1:
+        ].T
+
+    def _by_weights(self, weights: Array, y: Array) -> Array:
+        """The derivatives of those predictions by the weights."""
+        x, (layer, mix) = self._regressors(y), self._parts(weights)
+        hidden = np.tanh(x @ layer[:, 1:])
+        by_unit = np.column_stack([np.full(len(x), self._effect), (1 - hidden**2) * mix])
+        return np.hstack(
+            [((x @ self._basis)[:, :, None] * by_unit[:, None]).reshape(len(x), -1), hidden * self._effect]
+        )
+
+    def _carried(self, by_past: Array, direct: Array) -> Array:
+        """What changes `direct` [case, stretch, row] grow to along the runs."""
+        bands = np.zeros((self.order + 1, *self.y.shape))
+        for lag, slope in enumerate(by_past.T, 1):
+            bands[lag, :, self.order - lag : -lag] = -slope.reshape(len(self.y), -1)
+        flat = direct.reshape(len(direct), -1).T
+        return dtbtrs(bands.reshape(len(bands), -1), flat, uplo="L", diag="U", overwrite_b=True)[0].T.reshape(
+            direct.shape
+        )
 
     def _errors(self, measured: Array, predicted: Array) -> tuple[Array, Array]:
         """And where they count: at a limit, a prediction beyond it is right."""
         counted = np.clip(predicted, *self.limits) != measured
         return (measured - predicted) * counted, counted
 
-    def _on_predictions(self, start: Array, decay: float, iterations: int) -> Array:
-        measured, x, decay = self.y[:, self.order :].ravel(), self._regressors(self.y), decay * self.y.size
+    def _on_predictions(self, start: Array, iterations: int) -> Array:
+        measured = self.y[:, self.order :].ravel()
 
         def errors(weights: Array) -> tuple[Array, Array]:
-            layer, mix = self._parts(weights)
-            return self._errors(measured, x @ layer[:, 0] + np.tanh(x @ layer[:, 1:]) @ mix)
+            return self._errors(measured, self._one_step(weights, self.y)[0])
 
         def normal_equations(weights: Array) -> tuple[Array, Array]:
             error, counted = errors(weights)
-            jacobian = self._derivatives(weights, self.y)[0] * counted[:, None]
+            jacobian = self._by_weights(weights, self.y) * counted[:, None]
             return jacobian.T @ jacobian, jacobian.T @ error
 
-        sizes = np.ones(len(start))
-        return _minimum(normal_equations, lambda weights: errors(weights)[0], start, decay * sizes, sizes, iterations)
+        sizes = np.full(len(start), self._effect**2)
+        decays = np.full(len(start), 0.3 * _decay(errors(start)[0][None]))
+        return _minimum(normal_equations, lambda weights: errors(weights)[0], start, decays, sizes, iterations)
 
     def _with_starts(self, weights: Array) -> Array:
         """The weights, then each stretch's first outputs."""
         return np.append(weights, np.repeat(self.y[:, : self.order].mean(axis=1), self.order))
 
-    def _runs(self, values: Array) -> Array:
+    def _runs(self, values: Array, near: Array | None = None) -> Array:
+        """Sample by sample, or from runs that are `near` by Newton's method, which is quicker; infinite if it fails."""
         weights, starts = np.split(values, [-len(self.y) * self.order])
-        network = self._network(weights)
-        return network.run(starts.reshape(1, len(self.y), -1), (self.u @ network.driving[0] + network.bias)[None])[0]
+        starts = starts.reshape(len(self.y), -1)
+        if near is None:
+            network = self._network(weights)
+            return network.run(starts[None], (self.u @ network.driving[0] + network.bias)[None])[0]
+        for _ in range(NEWTON_STEPS):
+            predicted, by_past = self._one_step(weights, near)
+            step = self._carried(by_past, (np.hstack([starts, predicted.reshape(len(near), -1)]) - near)[None])[0]
+            near = near + step
+            if (size := abs(step).max()) < 1e-4:
+                return near
+            if not size < 100:
+                break
+        return np.full_like(near, np.inf)
 
-    def _on_simulation(self, start: Array, decay: float, iterations: int) -> Array:
-        (count, length), order, size = self.y.shape, self.order, len(start)
-        runs = np.empty_like(self.y)
+    def _on_simulation(self, first: Array, decay: float, iterations: int) -> Array:
+        (count, length), order, size = self.y.shape, self.order, len(first) - len(self.y) * self.order
+        kept, latest = np.array([self._runs(first)] * 2)
 
         def errors(values: Array) -> Array:
             """Keeps the runs, as the descent asks for normal equations only where it asked for the loss last."""
-            runs[:] = self._runs(values)
+            latest[:] = self._runs(values, None if values is first else kept)
             if size == len(self._linear) and not self._stable(values[:size]):
                 return np.full(1, np.inf)  # with fitted starts, a mode that grows could follow anything
-            return self._errors(self.y, runs)[0].ravel()
+            return np.nan_to_num(self._errors(self.y, latest)[0].ravel(), nan=np.inf, posinf=np.inf)
 
         def normal_equations(values: Array) -> tuple[Array, Array]:
-            (by_weights, by_past), (error, counted) = self._derivatives(values[:size], runs), self._errors(self.y, runs)
-            direct, bands = np.zeros((size + order, count, length)), np.zeros((order + 1, count, length))
-            direct[:size, :, order:] = by_weights.T.reshape(size, count, -1)
+            kept[:], direct = latest, np.zeros((size + order, count, length))
+            direct[:size, :, order:] = self._by_weights(values[:size], kept).T.reshape(size, count, -1)
             direct[size:, :, :order] = np.eye(order)[:, None]
-            for lag, slope in enumerate(by_past.T, 1):
-                bands[lag, :, order - lag : -lag] = -slope.reshape(count, -1)
-            flat = direct.reshape(size + order, -1)
-            rows = dtbtrs(bands.reshape(order + 1, -1), flat.T, uplo="L", diag="U", overwrite_b=True)[0].T
-            rows *= counted.ravel()
+            error, counted = self._errors(self.y, kept)
+            rows = (self._carried(self._one_step(values[:size], kept)[1], direct) * counted).reshape(size + order, -1)
             by_weight, by_start = rows[:size], rows[size:].reshape(order, count, length).transpose(1, 0, 2)
             cross = (by_start @ by_weight.reshape(size, count, length).transpose(1, 2, 0)).reshape(-1, size)
             own = block_diag(*by_start @ by_start.transpose(0, 2, 1))
@@ -147,10 +176,10 @@ class Training:
             return np.block([[by_weight @ by_weight.T, cross.T], [cross, own]]), gradient
 
         is_weight = np.arange(size + count * order) < size
-        decays, sizes = decay * self.y.size * is_weight, np.where(is_weight, 1.0, 0.1)
-        return _minimum(normal_equations, errors, self._with_starts(start), decays, sizes, iterations)
+        decays, sizes = decay * is_weight, np.where(is_weight, 1.0, 0.1)
+        return _minimum(normal_equations, errors, first, decays, sizes, iterations)
 
-    def _fresh(self, hidden: int, decay: float, random: np.random.Generator) -> Array:
+    def _fresh(self, hidden: int, random: np.random.Generator) -> Array:
         """The linear model with idle hidden units, or those trained on predictions if they then simulate better."""
         layer = random.normal(size=(len(self._linear), hidden + 1))
         layer[: self.order] /= np.sqrt(2 * self.order)
@@ -159,15 +188,27 @@ class Training:
         idle = np.append(layer, 0.02 * random.normal(size=hidden))
         if not self.simulation:
             return idle
-        starts = (idle, self._on_predictions(idle, decay, 15))
-        return min(starts, key=lambda weights: np.sum((self.y - self._runs(self._with_starts(weights))) ** 2))
+        taught = self._on_predictions(idle, 15)
+        before, after = (np.sum((self.y - self._runs(self._with_starts(each))) ** 2) for each in (idle, taught))
+        return taught if after < 0.7 * before else idle
 
-    def trained(self, hidden: int, decay: float, random: np.random.Generator, start: Networks | None) -> Networks:
-        """`decay` is the cost of a squared weight, as a mean squared error of the scaled output."""
-        weights = self._fresh(hidden, decay, random) if start is None else self._weights(start)
-        if self.simulation:
-            return self._network(self._on_simulation(weights, decay, 40)[: len(weights)])
-        return self._network(self._on_predictions(weights, decay, 60))
+    def trained(self, hidden: int, random: np.random.Generator, start: Networks | None) -> Networks:
+        """The weight decay follows the errors down, so that it stays that of a prior with weights of about one."""
+        weights = self._fresh(hidden, random) if start is None else self._weights(start)
+        values = self._with_starts(weights)
+        for _ in range(ROUNDS):
+            if self.simulation:
+                values = self._on_simulation(values, _decay(self._errors(self.y, self._runs(values))[0]), 14)
+            else:
+                weights = self._on_predictions(weights, 20)
+        return self._network(values[: len(weights)] if self.simulation else weights)
+
+
+def _decay(errors: Array) -> float:
+    """The errors' variance, times the number of samples [stretch, row] that are worth one independent sample."""
+    variance = np.mean(errors**2) + 1e-12
+    alike = np.clip(np.mean(errors[:, 1:] * errors[:, :-1]) / variance, 0, 1 - 2 / (LONGEST_MEMORY + 1))
+    return float(variance * (1 + alike) / (1 - alike))
 
 
 def _stretches(data: Experiments, order: int, taps: Array) -> tuple[Array, Array]:
@@ -182,7 +223,9 @@ def _stretches(data: Experiments, order: int, taps: Array) -> tuple[Array, Array
         if len(record) >= length
         for first in np.linspace(0, len(record) - length, int(len(record) / length + 0.7)).astype(int)
     ]
-    pieces = [pieces[i] for i in np.unique(np.linspace(0, len(pieces) - 1, MAX_STRETCHES).round().astype(int))]
+    pieces = [
+        pieces[i] for i in np.unique(np.linspace(0, len(pieces) - 1, min(MAX_ROWS // length, 60)).round().astype(int))
+    ]
     u = [record.u[np.maximum(rows[order:, None] - taps[:, 1], 0), taps[:, 0]] for record, rows in pieces]
     return np.array([record.y[rows, 0] for record, rows in pieces]), np.array(u)
 

@@ -1,7 +1,8 @@
 """The method `nnarx`: for each output, a committee of small networks with a linear bypass."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import cycle, islice
 
 import numpy as np
@@ -18,18 +19,17 @@ from cfbsim.models.validation import Listing
 from cfbsim.signals.progress import progress
 
 ORDERS = (1, 2, 3, 4, 6)
-USUAL_DECAY, OTHER_DECAYS = 1e-4, (1e-3, 1e-5, 1e-6, 1e-7)
 SEARCH_SAMPLES = 3000
 MAX_WEIGHTS = 2000
 WORTHWHILE = 0.03  # the share of the error that a higher order must remove
-NEARLY_AS_GOOD = 1.2
+POOR = 0.4  # an error at which a dead time may still be hidden from the lags so far
+NEARLY_AS_GOOD, OUTCLASSED = 1.2, 1.5  # errors over the least: on held-out data, and on training data
 
 
 @dataclass(frozen=True)
 class Design:
     order: int
     delays: tuple[int, ...]
-    decay: float = USUAL_DECAY
 
 
 Member = tuple[Design, Networks]
@@ -40,23 +40,37 @@ class Trainer:
 
     def __init__(self, data: Experiments, hidden: int, simulation: bool, random: np.random.Generator) -> None:
         self.data, self._hidden, self._simulation, self._random = data, hidden, simulation, random
-        self._trainings: dict[tuple[int, tuple[int, ...]], Training] = {}
+        self._trainings: dict[Design, Training] = {}
 
     def trained(self, design: Design, start: Networks | None = None) -> Networks:
-        if (key := (design.order, design.delays)) not in self._trainings:
-            self._trainings[key] = Training(self.data, *key, simulation=self._simulation)
-        return self._trainings[key].trained(self._hidden, design.decay, self._random, start)
+        if design not in self._trainings:
+            self._trainings[design] = Training(self.data, design.order, design.delays, simulation=self._simulation)
+        return self._trainings[design].trained(self._hidden, self._random, start)
 
     def error(self, network: Networks, judge: Experiments) -> float:
-        model = NeuralArx([network], judge.dt, judge.inputs, judge.outputs)
+        model = _model([network], self.data)
         choose_start(model, self.data.sample(SEARCH_SAMPLES // 3))
         return free_run_error(model, judge)
 
     def renewed(self, member: Member, *, afresh: bool) -> Member:
-        """Training sees short stretches only, so a network that then runs clearly worse over whole records is not taken."""
+        """Training fits each stretch's start, so a network that runs clearly worse without that help is not taken."""
         design, old = member
         new, judge = self.trained(design, None if afresh else old), self.data.sample(SEARCH_SAMPLES)
         return design, new if self.error(new, judge) <= (2.0 if afresh else 1.1) * self.error(old, judge) else old
+
+    def retrained(self, committee: Sequence[Member]) -> list[Member]:
+        """On more data. A member that cannot follow it nearly as well as the best gives way to a new one like that."""
+        members, judge = [self.renewed(member, afresh=False) for member in committee], self.data.sample(SEARCH_SAMPLES)
+        errors = [self.error(network, judge) for _, network in members]
+        best = members[int(np.argmin(errors))]
+        keep = [error <= OUTCLASSED * min(errors) for error in errors]
+        return [member if kept else self.renewed(best, afresh=True) for member, kept in zip(members, keep, strict=True)]
+
+
+def _model(networks: Sequence[Networks], data: Experiments) -> NeuralArx:
+    model = NeuralArx(networks, data.dt, data.inputs, data.outputs)
+    model.start = model.y_nominal + data.y_scale * np.mean([record.y[0] for record in data.records], axis=0)
+    return model
 
 
 def fit_nnarx(
@@ -87,27 +101,24 @@ def fit_nnarx(
         others = [trainer.renewed(member, afresh=True) for member in islice(cycle(good), max(members - len(good), 0))]
         committees.append(good[:members] + others)
 
-    def model() -> NeuralArx:
-        networks = [Networks.joined([network for _, network in group]) for group in committees]
-        return NeuralArx(networks, data.train.dt, data.train.inputs, data.train.outputs)
-
     def fit(experiments: Experiments) -> NeuralArx:
         """Each call starts from the networks of the one before."""
-        trainers = [Trainer(experiments.only(i), hidden, refine, random) for i in range(len(committees))]
-        for i, place in progress(list(np.ndindex(len(committees), members)), "Training networks"):
-            committees[i][place] = trainers[i].renewed(committees[i][place], afresh=False)
-        return model()
+        for i in progress(range(len(committees)), "Training networks"):
+            committees[i] = Trainer(experiments.only(i), hidden, refine, random).retrained(committees[i])
+        return model(experiments)
 
-    rows = [
-        [signal.name, designs.count(d), d.order, ", ".join(map(str, d.delays)), hidden, d.decay]
-        for signal, group in zip(data.train.outputs, committees, strict=True)
-        for designs in [[design for design, _ in group]]
-        for d in dict.fromkeys(designs)
-    ]
-    columns = ["output", "networks", "order", "delays", "hidden units", "weight decay"]
+    def model(experiments: Experiments) -> NeuralArx:
+        listing.rows[:] = [
+            [signal.name, count, design.order, ", ".join(map(str, design.delays)), hidden]
+            for signal, group in zip(experiments.outputs, committees, strict=True)
+            for design, count in Counter(design for design, _ in group).items()
+        ]
+        return _model([Networks.joined([network for _, network in group]) for group in committees], experiments)
+
+    listing = Listing("Networks", ["output", "networks", "order", "delays", "hidden units"], [])
     note = f"The networks were trained on the {'simulation' if refine else 'one-step'} error."
-    first = fit(data.train) if data.train.samples > SEARCH_SAMPLES else model()
-    return Fit(first, fit, [note], [Listing("The designs that did best on held-out data", columns, rows)])
+    first = fit(data.train) if data.train.samples > SEARCH_SAMPLES else model(data.train)
+    return Fit(first, fit, [note], [listing])
 
 
 def _delays(problem: Problem, output: int) -> list[tuple[int, ...]]:
@@ -126,23 +137,14 @@ def _search(
     errors: dict[Design, float] = {}
     networks: dict[Design, Networks] = {}
 
-    def judged(design: Design, start: Networks | None = None) -> float:
-        networks[design] = trainer.trained(design, start)
-        errors[design] = trainer.error(networks[design], judge)
-        return errors[design]
-
     for each in delays:
         least, misses = np.inf, 0
         for order in orders:
-            error = judged(Design(order, each))
+            design = Design(order, each)
+            networks[design] = trainer.trained(design)
+            errors[design] = error = trainer.error(networks[design], judge)
             least, misses = (error, 0) if error < (1 - WORTHWHILE) * least else (least, misses + 1)
-            if misses == 2:
+            if misses >= 2 and least < POOR:
                 break
-    best = latest = min(errors, key=errors.__getitem__)
-    for decay in OTHER_DECAYS:
-        start = latest if decay < latest.decay <= USUAL_DECAY else best
-        latest = replace(best, decay=decay)
-        if judged(latest, networks[start]) > errors[start] and decay < USUAL_DECAY:
-            break
     ranked = sorted(errors, key=errors.__getitem__)
     return [(design, networks[design]) for design in ranked if errors[design] <= NEARLY_AS_GOOD * errors[ranked[0]]]

@@ -43,13 +43,20 @@ def predictions(model: Model, data: Experiments, k: int | None = None) -> tuple[
     """
     measured, predicted = [], []
     for record in data.scored_part().records:
-        u, y = data.in_units(record)
-        first = y[: record.lead_in] if record.lead_in <= MAX_START_ROWS else None
+        lead_in = min(record.lead_in, _memory(model))
+        u, y = data.in_units(record.rows(record.lead_in - lead_in, len(record)))
+        first = y[:lead_in] if lead_in <= MAX_START_ROWS else None
         with np.errstate(over="ignore", invalid="ignore"):
             run = model.free_run(u, first) if k is None else model.k_step(u, y, k)
-        measured.append(y[record.lead_in :])
-        predicted.append(run[record.lead_in :])
+        measured.append(y[lead_in:])
+        predicted.append(run[lead_in:])
     return np.concatenate(measured), np.concatenate(predicted)
+
+
+def _memory(model: Model) -> int:
+    """A number of samples in which the model surely forgets its start."""
+    radius = abs(model.poles).max(initial=0) if isinstance(model, StateSpace) else 1.0
+    return 1000 + int(20 / max(1 - radius, 1e-9))
 
 
 def free_run_fit(model: Model, data: Experiments) -> float:

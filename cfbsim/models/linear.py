@@ -27,7 +27,7 @@ class LinearModel(Model):
     def _form(self) -> "StateSpace":
         return self.to_state_space()
 
-    @property
+    @cached_property
     def poles(self) -> NDArray[np.complex128]:
         """The discrete-time poles, slowest first."""
         poles = np.linalg.eigvals(self._form.A).astype(complex)

@@ -129,6 +129,7 @@ class NeuralArx(NonlinearModel):
         if len(networks) != len(outputs):
             raise InputError("a neural ARX model needs networks for each output.")
         self.networks = list(networks)
+        self.start = self.y_nominal  # the outputs with which the training records began
         self._reach = max(int(group.taps[:, 1].max()) for group in networks)
 
     @property
@@ -162,10 +163,17 @@ class NeuralArx(NonlinearModel):
             y[first : first + CHUNK_ROWS], state = self._ran(state, u[first : first + CHUNK_ROWS])
         return y
 
+    def _level(self, u: Array, y: Array) -> State:
+        """The state in which inputs and outputs have long had these values."""
+        levels = zip(self.networks, (y - self.y_nominal) / self.y_scale, strict=True)
+        pasts = [np.full((len(group.mix), 1, group.order), level) for group, level in levels]
+        return np.tile(self._scaled(u), (self._reach, 1)), pasts
+
+    def _usual_start(self) -> State:
+        return self._level(self.u_nominal, self.start)
+
     def _fitted_start(self, state: State, u: Array, y: Array) -> State:
-        """Level at the first measured outputs."""
-        levels = (y[0] - self.y_nominal) / self.y_scale
-        return self._rest(u[0])[0], [np.full_like(past, level) for past, level in zip(state[1], levels, strict=True)]
+        return self._level(u[0], y[0])
 
     def _ahead(self, u: Array, y: Array, k: int) -> Array:
         inputs = np.pad(self._scaled(u), ((self._reach + k - 1, 0), (0, 0)), "edge")
@@ -179,8 +187,10 @@ class NeuralArx(NonlinearModel):
         return self._in_units(np.column_stack(predicted))
 
     def to_data(self) -> dict[str, Any]:
-        return {"networks": list(map(asdict, self.networks))}
+        return {"networks": list(map(asdict, self.networks)), "start": self.start}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any], dt: float, inputs: Sequence[Signal], outputs: Sequence[Signal]) -> Self:
-        return cls([Networks.stored(entry, len(inputs)) for entry in data["networks"]], dt, inputs, outputs)
+        model = cls([Networks.stored(entry, len(inputs)) for entry in data["networks"]], dt, inputs, outputs)
+        model.start = stored_array(data.get("start", model.start), "start", (len(outputs),))
+        return model

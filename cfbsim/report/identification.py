@@ -7,11 +7,17 @@ from cfbsim.errors import InputError
 from cfbsim.models import LinearModel, Model
 from cfbsim.models.validation import Evidence
 from cfbsim.report.page import Page
+from cfbsim.signals.files import PathLike
 from cfbsim.signals.plotting import COLOURS, panels, plain, shared_legend, thinned, time_unit
 from cfbsim.signals.table import Array, header
 
 MOST_OUTPUTS, MOST_INPUTS = 10, 8  # in one figure
 STEP_SAMPLES = 2000
+
+
+def write_identification(model: Model, path: PathLike) -> None:
+    """Write an identified model's HTML report."""
+    identification_page(model).save(path)
 
 
 def identification_page(model: Model) -> Page:

@@ -76,9 +76,9 @@ def identify(
     for note in model.validation.notes:
         print(note)
     if report:
-        from cfbsim.report.identification import identification_page
+        from cfbsim.report.identification import write_identification
 
-        identification_page(model).save(page)
+        write_identification(model, page)
     say(f"Wrote {out} ({model.summary()}, sampled every {model.dt:g} s){f' and {page}' * report}.")
 
 

@@ -41,7 +41,7 @@ class Records:
     @cached_property
     def transients(self) -> list[Array]:
         """Per run, orthonormal rows that span the decays with which it may begin."""
-        lags = self.settling * np.geomspace(1, 1 / 30, 6)[:, None]
+        lags = self.settling * np.geomspace(3, 1 / 30, 8)[:, None]
         bases = [np.linalg.svd(np.exp(-self.period * np.arange(u.shape[1]) / lags), False)[1:] for u in self.u]
         return [rows[sizes > 1e-4 * sizes[0]] for sizes, rows in bases]
 

@@ -49,5 +49,6 @@ def usual_inputs_before(model: ProcessModel, data: Experiments) -> Array:
         slopes.append(slope.reshape(y.size, -1) * data.u_scale)
     slope, error = np.vstack(slopes), np.concatenate(errors)
     # The ridge keeps an input that hardly shows near its mean.
-    ridge = (10 * np.mean(error**2) + 1e-12) * np.eye(len(model.inputs))
+    left = error - slope @ np.linalg.lstsq(slope, error, rcond=1e-3)[0]
+    ridge = (10 * np.mean(left**2) + 1e-12) * np.eye(len(model.inputs))
     return model.u_before + data.u_scale * np.linalg.solve(slope.T @ slope + ridge, slope.T @ error)
