@@ -147,14 +147,14 @@ peaks = [
 
 page = Page(
     "Process models of the grate from everyday operation",
-    f"The method of Lips et al. (2023) on {days} simulated days at {table.dt:g} s, cut into {len(experiments)} experiments, of "
-    f"which {len(held_out)} are kept for the test. The paper had 27 and 7, measured on a real plant.",
+    f"The method of Lips et al. (2023) on {days} simulated days at {table.dt:g} s, cut into {len(experiments)} "
+    f"experiments, of which {len(held_out)} are kept for the test. The paper had 27 and 7, from a real plant.",
 )
 page.figure(plot_tables({"measured": table}, ["load_setpoint", "load", "O2", "fuel_flow"]), "The record.")
 page.text(
-    f"Away from set-point changes, the load strays by up to {peaks[0]:.0f} % and O2 by up to {peaks[1]:.0f} % of their set "
-    f"points; the paper saw 10 % and 20 %. The ram's strokes give a fuel flow of {per_load:.4f} % of a stroke per second "
-    "for each MW of set point (the paper's equations 12 and 16)."
+    f"Away from set-point changes, the load strays by up to {peaks[0]:.0f} % and O2 by up to {peaks[1]:.0f} % of "
+    f"their set points; the paper saw 10 % and 20 %. The ram's strokes give a fuel flow of {per_load:.4f} % of a "
+    "stroke per second for each MW of set point (the paper's equations 12 and 16)."
 )
 page.heading("Fit")
 page.table(

@@ -56,7 +56,7 @@ def steam_figure(runs):
 page = Page(
     "MPC and throughput on the grate",
     f"Simulated, {duration} a run. Steam may exceed {LIMIT} kg/s for {ALLOWED:g} % of the time. Both controllers "
-    "measure steam and O2 alone, and were tuned by the same optimiser on the same cost, on other noise than this.",
+    "act on steam and O2, and were tuned by the same optimiser on the same cost, on other noise than this.",
 )
 for noise in noise_levels:
     found = {name: at_the_limit(name, noise) for name in ("pi", "mpc")}
@@ -86,7 +86,7 @@ for noise in noise_levels:
     page.figure(plot_tables(shown, signals), "Three hours of each run.")
 page.heading("Beside the paper")
 page.text(
-    "The paper gives the argument but no figure for the gain. Its line made 16.3 kg/s during the experiments, 7 % under "
+    "The paper gives the argument but no figure for the gain. Its line made 16.3 kg/s in the experiments, 7 % under "
     "its rating. The conventional controller here is optimised, with cross terms, and its actuators never stick, so it "
     "leaves less to gain than most real ones would."
 )
