@@ -100,10 +100,14 @@ class Flowsheet(Plant):
     def reset(self, u: Array | None = None, *, seed: int = 0) -> Array:
         return self._start(u, seed, None)
 
-    def settle(self, u: Array | None = None) -> Array:
-        """Like `reset`, but the search starts from the present state, which is quicker after a small change."""
-        run = self.simulator
-        return self._start(u, 0, np.append(run.v, run.k[self.dae.sampled_range]) if run.v.any() else None)
+    def settle(self, u: Array | None = None, near: Array | None = None) -> Array:
+        """Like `reset`, but the search starts from an earlier `state` (default: the present one), which is quicker."""
+        return self._start(u, 0, self.state if near is None and self.simulator.v.any() else near)
+
+    @property
+    def state(self) -> Array:
+        """A copy of the solver's unknowns, in SI units."""
+        return np.append(self.simulator.v, self.simulator.k[self.dae.sampled_range])
 
     def _start(self, u: Array | None, seed: int, near: Array | None) -> Array:
         k = self.simulator.k

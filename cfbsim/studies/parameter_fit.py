@@ -14,6 +14,7 @@ from cfbsim.signals.progress import progress
 from cfbsim.signals.table import Array
 from cfbsim.signals.units import seconds
 from cfbsim.studies.confidence import half_widths, inseparable
+from cfbsim.studies.record_effects import StartTransients, through_filters
 from cfbsim.studies.replays import Piece, Replays
 
 HELD_OUT_SHARE = 0.25
@@ -81,14 +82,27 @@ class ParameterFit:
             raise InputError(f"{self.used[: self.cut].sum()} measured values cannot fix {len(signals)} parameters.")
         self.floor = np.array([max(0.3 * s.noise, 2e-3 * s.typical_change) for s in self.outputs])
         self.sigma = np.array([s.noise or 0.1 * s.typical_change for s in self.outputs])
+        self.transients = StartTransients(plant, [] if steady else self.training, self.used)
+        self.lags = [0.0] * len(outputs)
 
-    def _errors(self, predicted: Array) -> Array:
+    def _errors(self, predicted: Array, pieces: list[Piece], lags: list[float] | None = None) -> Array:
         rows = slice(len(predicted))
-        return np.where(self.used[rows], predicted - self.y[rows], 0.0)
+        return np.where(self.used[rows], through_filters(predicted, pieces, lags or self.lags) - self.y[rows], 0.0)
+
+    def _training_errors(self, predicted: Array, lags: list[float] | None = None) -> Array:
+        return self.transients.removed_from(self._errors(predicted[: self.cut], self.training, lags))
 
     def _slopes(self, values: Array) -> Array:
         """Weighted, and per size of each parameter."""
-        return self.replays.slopes(values, self.training) * (self.used[: self.cut] / self.sigma)[..., None] * self.sizes
+        slopes = through_filters(self.replays.slopes(values, self.training), self.training, self.lags)
+        return self.transients.removed_from(slopes * (self.used[: self.cut] / self.sigma)[..., None] * self.sizes)
+
+    def _choose_lags(self, predicted: Array) -> bool:
+        """Whether a record has passed the plant's sensor filters shows in its fit. True if the choice changed."""
+        choices = [[0.0] * len(self.outputs), [0.0 if self.replays.steady else s.filter for s in self.outputs]]
+        before = self.lags
+        self.lags = min(choices, key=lambda lags: ((self._training_errors(predicted, lags) / self.sigma) ** 2).sum())
+        return self.lags != before
 
     def solve(self) -> None:
         """Bounded least squares. Each output is weighted by its own residual, so it is repeated until they agree."""
@@ -101,7 +115,7 @@ class ParameterFit:
         def residuals(x: Array) -> Array:
             next(ticks)
             try:
-                errors = self._errors(self.replays.outputs(self.start + x * self.sizes, self.training))
+                errors = self._training_errors(self.replays.outputs(self.start + x * self.sizes, self.training))
             except (ComputationError, InputError):
                 errors = np.full((self.cut, len(self.outputs)), 1e9)
             return np.append(errors / self.sigma, PRIOR * x)
@@ -114,17 +128,20 @@ class ParameterFit:
         # A start on a bound would give the search no room for its first step.
         room = np.minimum(0.05, (high - low) / 4)
         x, counts = np.clip(0.0, low + room, high - room), self.used[: self.cut].sum(axis=0)
-        errors = self._errors(self.before[: self.cut])
+        predicted = self.before
         enough = counts >= len(x) + 5  # with fewer rows a residual says little about its sensor
         for weighting in range(4):
-            sigma = np.maximum(np.sqrt((errors**2).sum(axis=0) / np.maximum(counts, 1)), self.floor)
+            switched = weighting > 0 and self._choose_lags(predicted)
+            sigma = np.maximum(
+                np.sqrt((self._training_errors(predicted) ** 2).sum(axis=0) / np.maximum(counts, 1)), self.floor
+            )
             sigma = np.where(enough, sigma, self.sigma)
-            if weighting and abs(np.log(sigma / self.sigma)).max() < 0.1:
+            if weighting > 1 and not switched and abs(np.log(sigma / self.sigma)).max() < 0.1:
                 break
             self.sigma, tolerance = sigma, 1e-5 if weighting or not enough.any() else 1e-2
             found = least_squares(residuals, x, jacobian, (low, high), ftol=tolerance, xtol=1e-5, max_nfev=MOST_RUNS)
             x, self.residuals = found.x, found.fun[: -len(x)].reshape(self.cut, -1)
-            errors = self.residuals * self.sigma
+            predicted = self.replays.outputs(self.start + x * self.sizes, self.training)
         ticks.close()  # type: ignore[attr-defined]
         self.best = self.start + x * self.sizes
         if found.status == 0:
@@ -132,7 +149,7 @@ class ParameterFit:
 
     def _warn(self, message: str) -> None:
         warn(message)
-        self.notes.append(message[0].upper() + message[1:] if " " in message[:4] else message)
+        self.notes.append(message.replace("the", "The", message.startswith("the ")))
 
     def result(self) -> Calibration:
         names, misfit = (
@@ -158,7 +175,9 @@ class ParameterFit:
         scored = np.maximum(self.used[first:].sum(axis=0), 1)
         rms = {
             key: np.where(
-                self.used[first:].any(axis=0), np.sqrt((self._errors(y)[first:] ** 2).sum(axis=0) / scored), np.nan
+                self.used[first:].any(axis=0),
+                np.sqrt((self._errors(y, self.pieces)[first:] ** 2).sum(axis=0) / scored),
+                np.nan,
             )
             for key, y in (("before", self.before), ("after", after))
         }

@@ -42,6 +42,7 @@ class Replays:
         self._factors = np.array([parse_unit(plant.signal(name).unit).factor for name in outputs])
         self._u_factors, self._u_offsets = np.array([parse_unit(s.unit)[::2] for s in plant.inputs]).reshape(-1, 2).T
         positions, per_unit = plant.known_positions(names)
+        self._states: dict[tuple[int, int], Array] = {}
         self._run = None if steady else SensitivityRun(plant.simulator.program, positions, sizes * per_unit)
 
     def plant_at(self, values: Array) -> Flowsheet:
@@ -51,32 +52,38 @@ class Replays:
         plant.description.setdefault("inputs", {}).update({n: chosen[n] for n in plant.input_names if n in chosen})
         return plant
 
+    def _settle(self, plant: Flowsheet, u: Array, place: tuple[int, int]) -> Array:
+        """Each steady state is sought from where it was found for the last parameters."""
+        outputs = plant.settle(u, self._states.get(place))
+        self._states[place] = plant.state
+        return outputs
+
     def _inputs(self, piece: Piece, plant: Flowsheet) -> Array:
         return np.where(np.isin(plant.input_names, self.names), plant.input_vector(), piece.u)
 
     def outputs(self, values: Array, pieces: Sequence[Piece]) -> Array:
         """[row, output], the pieces end to end."""
         plant, rows = self.plant_at(values), []
-        for piece in pieces:
+        for number, piece in enumerate(pieces):
             u = self._inputs(piece, plant)
             if self.steady:
-                rows += [plant.settle(point) for point in u]
+                rows += [self._settle(plant, point, (number, row)) for row, point in enumerate(u)]
             else:
-                rows.append(plant.settle(u[0]))
+                rows.append(self._settle(plant, u[0], (number, 0)))
                 rows += [plant.step(held, span) for held, span in zip(u, np.diff(piece.time).tolist(), strict=False)]
         return np.array(rows)[:, self._rows]
 
     def slopes(self, values: Array, pieces: Sequence[Piece]) -> Array:
         """[row, output, name], per unit of each name."""
         plant, rows = self.plant_at(values), []
-        for piece in pieces:
+        for number, piece in enumerate(pieces):
             u = self._inputs(piece, plant)
             if self._run is None:
-                for point in u:
-                    plant.settle(point)
+                for row, point in enumerate(u):
+                    self._settle(plant, point, (number, row))
                     rows.append(plant.steady_gains(self.names)[self._rows])
                 continue
-            plant.settle(u[0])
+            self._settle(plant, u[0], (number, 0))
             self._run.start(plant.simulator.v, plant.simulator.k)
             run, per_unit = self._run.simulator, 1 / np.outer(self._factors, self.sizes)
             rows.append(self._run.outputs[self._rows, 1:] * per_unit)
