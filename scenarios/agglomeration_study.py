@@ -43,6 +43,7 @@ bed, recirculated = (
     daily.matrix(f"bed_material.{kind}_share[{index}]" for index in range(10)) * random.normal(1, 0.05, (12, 10))
     for kind in ("bed", "recirculated")
 )
+bed *= 100 / bed.sum(axis=1, keepdims=True)
 edges = (0.04, 0.1, 0.16, 0.25, 0.4, 0.63, 1, 1.6, 4, 10, 40)
 sieve = cfbsim.Table(daily.time, {f"{edges[index]}-{edges[index + 1]} mm": bed[:, index] for index in range(10)})
 sieve.save(options.out / "sieve.csv")
@@ -62,7 +63,7 @@ axes[0].set(xlabel="time [d]", ylabel="share of day 0 [-]")
 shared_legend(figure)
 
 for day in (0, 4, 11):
-    axes[1].semilogx(edges[1:], 100 * bed[day].cumsum() / bed[day].sum(), "o-", label=f"day {day}")
+    axes[1].semilogx(edges[1:], bed[day].cumsum(), "o-", label=f"day {day}")
 axes[1].set(xlabel="sieve [mm]", ylabel="bed that passes [%]")
 axes[1].legend(frameon=False)
 

@@ -14,7 +14,7 @@ from cfbsim.monitor.fuel import FuelSensor, has_load
 from cfbsim.monitor.health import Health
 from cfbsim.monitor.particles import ergun_U_mf, size_channels
 from cfbsim.monitor.readings import SIGNALS, Readings, estimate, readings_in
-from cfbsim.monitor.sieve import BELIEVABLE, Samples, samples_in
+from cfbsim.monitor.sieve import BELIEVABLE, Samples, read_samples, samples_in
 from cfbsim.monitor.surfaces import surfaces
 from cfbsim.plants import load_plant
 from cfbsim.signals import Plant, Table
@@ -61,7 +61,9 @@ def assess_health(
     health = Health(boiler.plant, table, table.with_data(table.time, {}), growth, limit)
     # Missing or absurd readings become NaN, which every step passes on and the last one reports.
     with np.errstate(all="ignore"):
-        samples = None if sieve is None else samples_in(sieve if isinstance(sieve, Table) else read_table(sieve), table)
+        samples = (
+            None if sieve is None else samples_in(sieve if isinstance(sieve, Table) else read_samples(sieve), table)
+        )
         rows = max(1, round(BLOCK / table.dt))
         ends = np.minimum(np.arange(rows, len(table) + rows, rows), len(table)) - 1
         means = readings.averaged(rows)

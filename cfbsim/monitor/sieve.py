@@ -1,12 +1,14 @@
 """Sieve samples of the bed, and the correction that they give to the size estimate."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfbsim.errors import InputError, warn
 from cfbsim.signals import Table
+from cfbsim.signals.files import PathLike
+from cfbsim.signals.reading import read_table
 from cfbsim.signals.table import Array
 
 MEAN_COLUMNS = ("particle_size", "mean_size", "bed_size")
@@ -43,6 +45,11 @@ def samples_in(sieve: Table, record: Table) -> Samples:
     return Samples(time[inside], size[inside])
 
 
+def read_samples(path: PathLike, **options: Any) -> Table:
+    """A sample that is missing stays so, where a signal's gap would be filled."""
+    return read_table(path, max_gap=0, **options)
+
+
 def _on_clock_of(record: Table, sieve: Table) -> Array:
     ours, theirs = record.origin.start, sieve.origin.start
     if not sieve.origin.timed or (ours is None) != (theirs is None):
@@ -56,14 +63,15 @@ def _on_clock_of(record: Table, sieve: Table) -> Array:
 
 
 def _sauter_means(sieve: Table) -> Array:
-    found = {name: match for name in sieve if (match := _CLASS.search(name[-60:]))}
+    found = {name: match for name in sieve if (match := _CLASS.search(name[-60:].lower().replace("_", " ")))}
+    found = {name: match for name, match in found.items() if np.isfinite(sieve[name]).any()}
     if len(found) < 3:
         raise InputError(
             f"{sieve.source}: found no column particle_size, and fewer than three sieve classes. "
             "Name the classes like '<0.25 mm', '0.25-0.4 mm' and '>0.4 mm'."
         )
     if others := [name for name in sieve if name not in found]:
-        warn(f"{sieve.source}: not used, since not named like a sieve class: {', '.join(others[:10])}.")
+        warn(f"{sieve.source}: not used, since empty or not named like a sieve class: {', '.join(others[:10])}.")
     units = {match[4] for match in found.values() if match[4]} or {"mm"}
     sizes = []
     for name, match in found.items():
@@ -76,7 +84,13 @@ def _sauter_means(sieve: Table) -> Array:
     shares = sieve.matrix(found)
     if (shares < 0).any():
         raise InputError(f"{sieve.source}: sample {(shares < 0).any(axis=1).argmax() + 1} has a negative share.")
-    return shares.sum(axis=1) / (shares / sizes).sum(axis=1)
+    totals = shares.sum(axis=1)
+    if (odd := np.minimum(abs(totals / 100 - 1), abs(totals - 1)) > 0.03).any() and sieve.units[name] in ("", "%"):
+        warn(
+            f"{sieve.source}: sample {odd.argmax() + 1} adds up to {totals[odd][0]:.4g}, not 100, and was scaled. "
+            "Is a class missing? If these are weights, give their unit, as in '<0.25 mm [g]'."
+        )
+    return totals / (shares / sizes).sum(axis=1)
 
 
 def correction(time: Array, size: Array, samples: Samples) -> tuple[Array, Array] | None:

@@ -7,7 +7,7 @@ import pytest
 import cfbsim
 from cfbsim import Table
 from cfbsim.monitor import assess_health
-from cfbsim.monitor.sieve import samples_in
+from cfbsim.monitor.sieve import read_samples, samples_in
 
 DAY = 86_400
 
@@ -69,6 +69,14 @@ def test_sieve_classes_give_the_sauter_mean(fuel_step, names):
     sieve = Table([0], dict(zip(names, [[10], [60], [30]], strict=True)))
     sizes = np.sqrt([0.1 * 0.25, 0.25 * 0.4, 0.4 * 1.0])
     assert samples_in(sieve, fuel_step).size == pytest.approx([1e-3 / np.sum([0.1, 0.6, 0.3] / sizes)])
+
+
+def test_a_missing_class_is_pointed_out_and_a_missing_sample_is_not_made_up(fuel_step, tmp_path):
+    (tmp_path / "lab.csv").write_text("time [h],<0.25 MM,0.25-0.4 MM,0.4-1 MM\n0,10,40,20\n1,,40,20\n2,12,40,18\n")
+    with pytest.warns(cfbsim.CfbsimWarning) as caught:
+        samples = samples_in(read_samples(tmp_path / "lab.csv"), fuel_step)
+    assert samples.time.tolist() == [0, 7200]
+    assert any("adds up to 70" in str(warning.message) for warning in caught)
 
 
 def test_dated_samples_are_put_on_the_records_clock(fuel_step):

@@ -39,6 +39,7 @@ def monitor(
 ) -> None:
     """Estimate a CFB boiler's fuel, particle size and fouling from a record, and warn of agglomeration."""
     from cfbsim.monitor import assess_health
+    from cfbsim.monitor.sieve import read_samples
     from cfbsim.report import monitoring
     from cfbsim.signals.files import check_folder, check_not_input
     from cfbsim.signals.reading import read_table
@@ -50,7 +51,7 @@ def monitor(
     health = assess_health(
         open_plant(plant, settings),
         read_table(file, **reading),
-        sieve=sieve and read_table(sieve, **{flag: reading[flag] for flag in SHARED_FLAGS if flag in reading}),
+        sieve=sieve and read_samples(sieve, **{flag: reading[flag] for flag in SHARED_FLAGS if flag in reading}),
         accuracy=assignments(accuracy, "--accuracy", "fuel=15%"),
         **{name: value for name, value in limits.items() if value is not None},
     )
