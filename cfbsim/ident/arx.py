@@ -148,7 +148,7 @@ class Regression:
         p, width = self.outputs, self.outputs + self.inputs
         theta = np.zeros((len(self.products), p))
         for lags in dict.fromkeys(map(tuple, input_lags)):
-            same = [i for i in range(p) if tuple(input_lags[i]) == lags]
+            same = np.flatnonzero([tuple(own) == lags for own in input_lags])
             columns = self.columns(range(p), order, lags)
             hessian = factor(self.products[np.ix_(columns, columns)])
             solution = cho_solve(hessian, self.products[np.ix_(columns, same)])
@@ -239,14 +239,14 @@ def _with_gains(theta: Array, hessian: tuple[Array, bool], signal: Array, gains:
 
     def violation(entries: Array) -> tuple[Array, Array]:
         G[free] = entries
-        rest = np.vstack([G, np.eye(len(held))[:, held]])  # outputs and inputs, at rest after each step
+        rest = np.vstack([G, np.eye(gains.shape[1])[:, held]])  # outputs and inputs, at rest after each step
         return rest, (sums @ rest - G).T
 
     def added_loss(entries: Array) -> Array:
         rest, missed = violation(entries)
         return solve_triangular(np.linalg.cholesky(rest.T @ spread @ rest), missed, lower=True).ravel()
 
-    entries = np.linalg.lstsq(np.eye(p) - sums[:, :p], sums[:, p:], rcond=None)[0][:, held][free]
+    entries = np.linalg.lstsq(np.eye(p) - sums[:, :p], sums[:, p:], rcond=None)[0].astype(float)[:, held][free]
     if entries.size:
         entries = least_squares(added_loss, entries).x
     for _ in range(2):  # the second pass removes the rounding of the first

@@ -24,6 +24,7 @@ STRONGLY_NONLINEAR = 0.7  # a nonlinear model's training error, over a linear on
 SCREEN_FROM = 5  # inputs times outputs
 FEWEST_NONLINEAR_SAMPLES = 200
 MOST_CHANNELS = {"oe": 30, "process": 6, "hw": 30, "nnarx": 30, "forest": 30}  # inputs times outputs
+EXCITED = "auto chose two-stage, as excitations were named: under feedback, a free-run fit favours biased models."
 CROSS_VALIDATED = "As the data are short and look nonlinear, the best methods were compared over four folds."
 
 
@@ -40,8 +41,7 @@ def fit_auto(data: Split, order: int | None = None, *, seed: int = 0, linear: bo
     train = data.train
     if len(train.excitations) >= len(train.inputs):
         fit = METHODS["two-stage"].load()(data, order, seed=seed)
-        why = "auto chose two-stage, as excitations were named: under feedback, a free-run fit favours biased models."
-        return replace(fit, why=(why,))
+        return replace(fit, why=(EXCITED,))
     skipped = {method: reason for method in METHODS if (reason := _unsuited(method, data, linear))}
     entries: list[Entry] = []
     failures: list[Exception] = []

@@ -158,7 +158,8 @@ class Split:
         """The splits that hold out each of the earlier parts of every record instead."""
         whole, splits, parts = self.whole, [], round(1 / HELD_OUT_SHARE)
         for part in range(parts - 1):
-            train, held = [], []
+            train: list[Record] = []
+            held = []
             for record in whole.records:
                 start, stop = (len(record) * edge // parts for edge in (part, part + 1))
                 train += filter(len, (record.rows(0, start), record.rows(stop, len(record))))

@@ -128,7 +128,7 @@ class SimulationError:
         parameters = modes.parameters()
         linear = slice(len(modes.real(modes.poles)), -modes.real(modes.C.T).size)
         hessian, gradient = hessian[linear, linear], gradient[linear]
-        left = max(squares - gradient @ damped_solve(hessian, gradient, 1e-9), 0) / self._values
+        left = max(squares - float(gradient @ damped_solve(hessian, gradient, 1e-9)), 0) / self._values
         prior = PRIOR_SAMPLES * left * modes.impulse_energy()
         parameters[linear] += damped_solve(hessian + prior, gradient - prior @ parameters[linear], 1e-9)
         return modes.with_parameters(parameters)
@@ -221,7 +221,8 @@ class SimulationError:
         offset = _Sensitivities(np.eye(p, dtype=complex), one, one)
         unit = np.where(np.arange(n) < len(modes.poles), 1, 1j)
         C = _Sensitivities(
-            np.kron(unit, np.eye(p)), *(i.repeat(p) + n * (m + 1) for i in (poles.real, poles.imaginary))
+            np.kron(unit, np.eye(p)).astype(complex),
+            *(i.repeat(p) + n * (m + 1) for i in (poles.real, poles.imaginary)),
         )
         return _joined([poles, B, D, offset, C])
 

@@ -109,7 +109,9 @@ def search(
 def as_fit(data: Split, by_order: list[Candidate], *, stable: bool = True, refine: bool = False) -> Fit:
     chosen = simplest_good(by_order, lambda candidate: candidate.error)
     columns = ["order", "block rows", "free-run fit [%]"]
-    rows = [[c.design.order, c.design.block_rows, round(free_run_fit(c.model, data.held_out), 1)] for c in by_order]
+    rows: list[list[float | None]] = [
+        [c.design.order, c.design.block_rows, round(free_run_fit(c.model, data.held_out), 1)] for c in by_order
+    ]
     if refine and chosen.model.stable:
         # A refined model often needs fewer states, so smaller ones are refined too.
         last = by_order.index(chosen)

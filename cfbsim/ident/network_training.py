@@ -7,6 +7,7 @@ stretch the derivatives obey a linear recursion, which is one banded triangular 
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.linalg.lapack import dtbtrs
 
@@ -176,7 +177,7 @@ class Training:
             return np.block([[by_weight @ by_weight.T, cross.T], [cross, own]]), gradient
 
         is_weight = np.arange(size + count * order) < size
-        decays, sizes = decay * is_weight, np.where(is_weight, 1.0, 0.1)
+        decays, sizes = np.where(is_weight, decay, 0.0), np.where(is_weight, 1.0, 0.1)
         return _minimum(normal_equations, errors, first, decays, sizes, iterations)
 
     def _fresh(self, hidden: int, random: np.random.Generator) -> Array:
@@ -211,7 +212,7 @@ def _decay(errors: Array) -> float:
     return float(variance * (1 + alike) / (1 - alike))
 
 
-def _stretches(data: Experiments, order: int, taps: Array) -> tuple[Array, Array]:
+def _stretches(data: Experiments, order: int, taps: NDArray[np.intp]) -> tuple[Array, Array]:
     """Outputs [stretch, row], and the taps [stretch, row from `order` on, tap]."""
     longest = typical_length(data)
     length = longest // max(round(longest / STRETCH), 1)

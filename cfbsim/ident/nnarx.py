@@ -108,17 +108,18 @@ def fit_nnarx(
         return model(experiments)
 
     def model(experiments: Experiments) -> NeuralArx:
-        listing.rows[:] = [
+        rows = [
             [signal.name, count, design.order, ", ".join(map(str, design.delays)), hidden]
             for signal, group in zip(experiments.outputs, committees, strict=True)
             for design, count in Counter(design for design, _ in group).items()
         ]
+        listings[:] = [Listing("Networks", ["output", "networks", "order", "delays", "hidden units"], rows)]
         return _model([Networks.joined([network for _, network in group]) for group in committees], experiments)
 
-    listing = Listing("Networks", ["output", "networks", "order", "delays", "hidden units"], [])
+    listings: list[Listing] = []
     note = f"The networks were trained on the {'simulation' if refine else 'one-step'} error."
     first = fit(data.train) if data.train.samples > SEARCH_SAMPLES else model(data.train)
-    return Fit(first, fit, [note], [listing])
+    return Fit(first, fit, [note], listings)
 
 
 def _delays(problem: Problem, output: int) -> list[tuple[int, ...]]:

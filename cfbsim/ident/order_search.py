@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -72,7 +73,7 @@ class OrderSearch:
         least, limit = orders_of(1, tuple(delays)), best.error * (1 + WORTHWHILE / 4)
         for name in ("nb", "nf", "nc", "na"):
             while (now := getattr(best.equation.orders, name)) != getattr(least, name):
-                fewer = tuple(count - 1 for count in now) if isinstance(now, tuple) else now - 1
+                fewer: Any = tuple(count - 1 for count in now) if isinstance(now, tuple) else now - 1
                 trial = self.scored(self.fitted(replace(best.equation.orders, **{name: fewer}), best.equation))
                 if trial.error > limit:
                     break

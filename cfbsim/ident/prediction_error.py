@@ -115,7 +115,7 @@ class Equation:
         lagged = [(error, 0, 1)]
         if derivatives:
             lagged += [(-from_rest(1.0, c, series.y), 1, orders.na)]
-            lagged += [(from_rest(1.0, c, u), *at) for u, *at in zip(filtered, orders.delays, orders.nb, strict=True)]
+            lagged += zip([from_rest(1.0, c, u) for u in filtered], orders.delays, orders.nb, strict=True)
             lagged += [(from_rest(1.0, c, error), 1, orders.nc)]
             lagged += [(-from_rest(1.0, f, share), 1, len(f) - 1) for f, share in zip(fs, shares, strict=True)]
             lagged += [(np.full(len(error), 1 / c.sum()), 0, 1)]
@@ -183,7 +183,7 @@ def mirrored(coefficients: Array, radius: float) -> Array:
     if not outside.any():
         return coefficients
     roots[outside] *= np.minimum(1 / size[outside], radius) / size[outside]
-    return np.poly(roots).real[1:]
+    return np.poly(roots).real[1:].astype(float)
 
 
 def minimize(

@@ -21,7 +21,7 @@ def gain_matrix(gains: Any, data: Experiments) -> Array:
     `gains` is a plant, a mapping {output: {input: gain}}, or such a matrix.
     """
     outputs, inputs = [s.name for s in data.outputs], [s.name for s in data.inputs]
-    matrix = np.full((len(outputs), len(inputs)), np.nan)
+    matrix: Array = np.full((len(outputs), len(inputs)), np.nan)
     if gains is None:
         return matrix
     if isinstance(gains, Plant):

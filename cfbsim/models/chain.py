@@ -25,6 +25,7 @@ class Chain(Model):
     """
 
     kind = "chain"
+    parts: list[Model]
 
     def __init__(self, parts: Sequence[Model], name: str = "model") -> None:
         self.parts = _in_order([link for part in parts for link in (part.parts if isinstance(part, Chain) else [part])])

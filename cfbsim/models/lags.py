@@ -64,7 +64,7 @@ class Channel:
         period = dt * block
         shift = int(self.delay / period + 1e-9)
         poles = [math.exp(-period / lag) for lag in self.time_constants]
-        rows = shift * block + np.arange((len(poles) + 2) * block)
+        rows = shift * block + np.arange((len(poles) + 2) * block, dtype=np.float64)
         numerator = self.unit_step(rows * dt).reshape(-1, block).sum(axis=1)
         for pole in (1.0, *poles):
             numerator[1:] -= pole * numerator[:-1]

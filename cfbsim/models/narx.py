@@ -61,7 +61,7 @@ class Networks:
         return np.minimum(np.maximum(y, self._bounds[0]), self._bounds[1])
 
     def run(self, past: Array, drive: Array) -> Array:
-        """Free runs [network, case, row] that begin with `past`, oldest first. `drive` is [network, case, row, unit]."""
+        """Runs [network, case, row] that begin with `past`, oldest first. `drive` is [network, case, row, unit]."""
         y = np.concatenate([past, np.empty(drive.shape[:3])], axis=2)
         for k in range(drive.shape[2]):
             y[..., k + self.order] = self.following(y[..., k : k + self.order][..., ::-1], drive[:, :, k])

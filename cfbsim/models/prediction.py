@@ -24,7 +24,9 @@ def predict_table(
     if start not in STARTS:
         raise unknown_name("start", start, STARTS)
     table = read_table(data) if is_path(data) else as_table(data)
-    time = table.time if table.origin.timed else np.arange(len(table)) * (model.dt - 2 * model.averaged)
+    time = (
+        table.time if table.origin.timed else np.arange(len(table), dtype=np.float64) * (model.dt - 2 * model.averaged)
+    )
     u = _input_values(model, table, inputs)
     samples = _samples(time, model.dt, table.source)
     if samples is not None:

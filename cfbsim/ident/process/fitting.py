@@ -44,7 +44,7 @@ def first_guess(records: Records, rows: Rows, limits: Limits) -> Channels:
         return records.centred(records.unit_response(index, channel), rows)[rows]
 
     def regress(columns: Array) -> tuple[Array, Array]:
-        gains = np.linalg.lstsq(columns @ columns.T, columns @ y, rcond=None)[0]
+        gains = np.linalg.lstsq(columns @ columns.T, columns @ y, rcond=None)[0].astype(float)
         return gains, y - gains @ columns
 
     common = min(lags, key=lambda lag: regress(np.array([column(i, lag) for i in inputs]))[1].var())
@@ -133,7 +133,8 @@ class _Stage:
         self.records, self.rows, self.target = records, rows, target
         self.poles = {index: len(channel.time_constants) for index, channel in start.items()}
         lag_range = np.log([min(SHORTEST_LAG * records.dt, limits.time_constant / 2), limits.time_constant])
-        entries = []  # start, lowest, highest, longest step, unit in the penalty, whether it is a logarithm
+        # Of each parameter: start, lowest, highest, longest step, unit in the penalty, whether it is a logarithm.
+        entries: list[tuple[float, ...]] = []
         for index, channel in start.items():
             entries.append((channel.gain, -np.inf, np.inf, np.inf, 1.0, False))
             entries += [(np.log(lag), *lag_range, 1.0, limits.time_constant, True) for lag in channel.time_constants]

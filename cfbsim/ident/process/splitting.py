@@ -52,7 +52,10 @@ def deal_folds(
     """The fold of each row of the records, end to end, and in words what was dealt."""
     sizes, total, words = list(lengths), sum(lengths), "records"
     if setpoints is not None:
-        cuts = (cuts_before_changes(dt * np.arange(len(run)), run, min(LEAD, dt * total / 200)) for run in setpoints)
+        cuts = (
+            cuts_before_changes(dt * np.arange(len(run), dtype=np.float64), run, min(LEAD, dt * total / 200))
+            for run in setpoints
+        )
         sizes = [int(size) for rows, length in zip(cuts, lengths, strict=True) for size in np.diff([0, *rows, length])]
         words = "experiments, split at set-point changes"
     if len(sizes) < folds or max(sizes) > 1.5 * total / folds:

@@ -44,7 +44,7 @@ def usual_inputs_before(model: ProcessModel, data: Experiments) -> Array:
         slope = np.zeros((*y.shape, len(model.inputs)))
         for row, paths in enumerate(model.channels.values()):
             for name, channel in paths.items():
-                left = channel.gain * (1 - channel.unit_step(model.dt * np.arange(len(u))))
+                left = channel.gain * (1 - channel.unit_step(model.dt * np.arange(len(u), dtype=np.float64)))
                 slope[:, row, model.input_names.index(name)] = left / data.y_scale[row]
         slopes.append(slope.reshape(y.size, -1) * data.u_scale)
     slope, error = np.vstack(slopes), np.concatenate(errors)
