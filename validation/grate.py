@@ -27,6 +27,11 @@ def checks(quick=False):
     yield from _shares(plant, quick)
     yield from _other_lines()
     yield from _numerics(plant)
+    if not quick:
+        result = cfbsim.compare(plant)
+        for name in ("steam", "O2"):
+            what = f"MPC's standard deviation of {name} over the conventional controller's"
+            yield at_most(what, "the tuned baseline", 1, result.ratio("mpc", name))
 
 
 def _table_1(plant):

@@ -55,7 +55,7 @@ class GrateBoiler(Component):
         "hopper": (0, 1), "primary": (1.2, 0), "grate": (1.2, 1), "bottom_ash": (2.6, 1), "secondary": (0, 2.4),
         "freeboard": (1.2, 2.4), "lost_volatiles": (0.6, 3.7), "first_pass": (2.6, 2.4), "empty_pass": (3.9, 2.4),
         "sh2": (5.2, 2.4), "sh1": (6.5, 2.4), "economizer": (7.8, 2.4), "stack": (9, 2.4), "feed": (7.8, 1),
-        "drum": (3.2, 4.4), "steam_line": (5.6, 3.4), "spray": (6.2, 1), "header": (4.8, 1),
+        "drum": (4.6, 4.9), "steam_line": (5.1, 3.3), "spray": (6.2, 1), "header": (4.8, 1),
     }  # fmt: skip
 
     fuel_type = Option(FUELS["msw"], doc="The waste's analysis")
