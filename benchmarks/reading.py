@@ -23,7 +23,10 @@ import json, resource, sys, time, warnings
 from cfbsim import read_table
 warnings.simplefilter("ignore")
 def peak():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # On Linux, ru_maxrss starts at the parent's peak.
+    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1e3
 memory, started = peak(), time.process_time()
 rows = len(read_table(sys.argv[1]))
 print(json.dumps([rows, time.process_time() - started, peak() - memory]))

@@ -179,6 +179,8 @@ def configure(plant: Plant, control: Control = None) -> Plant:
     """
     source = source_of(plant, control)
     changes = control if isinstance(control, Mapping) else {} if control is None else read_toml(control)
+    if not changes and control is not None and not isinstance(control, Mapping):
+        raise InputError(f"{source}: the control file is empty. Add settings to it, or leave it out.")
     check_version(source, changes.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     data = merged(plant.control, changes)
     settings = check_settings(ControlSettings, data, source)

@@ -13,6 +13,7 @@ Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 CELL_BYTES = 48  # more than any number or time stamp takes
+_ZEROED_TEXT = str.maketrans("123456789", "0" * 9)
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
 
 
@@ -55,6 +56,11 @@ def groups(codes: NDArray[Any]) -> list[Index]:
         codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable"
     )  # small integers sort fast
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(codes) else []
+
+
+def shape_of(cell: str) -> str:
+    """The cell with 0 for every digit."""
+    return cell.translate(_ZEROED_TEXT)
 
 
 def by_shape(cells: Sequence[str] | NDArray[Any]) -> Iterator[tuple[str, Index, NDArray[np.uint8]]]:

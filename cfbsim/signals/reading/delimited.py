@@ -29,6 +29,7 @@ from cfbsim.signals.reading.stamps import parse_stamps
 from cfbsim.signals.units import looks_like_unit, tidy_unit
 
 _SAMPLE_ROWS = 400
+_MOST_SPARE_ROWS = 5_000_000
 _WITH_UNIT = re.compile(r"([-+]?\d[\d.,\s]{0,30}?)\s?([^\d.,\s].*)")
 
 
@@ -109,7 +110,8 @@ class _BlockParser:
             for place, kind in enumerate(self._kinds)
             if kind == "number" and marks[place] == self._decimal and not needs_parser(cells[place], self._decimal)
         ]
-        self._data = [bytearray() for _ in headings]  # grows in place, so that no column is held twice
+        self._data: list[NDArray[Any]] = [np.empty(0)] * len(headings)
+        self._rows = 0
 
     def add(self, lines: bytes) -> None:
         types = {place: "object" if kind == "text" else f"S{CELL_BYTES}" for place, kind in enumerate(self._kinds)}
@@ -122,14 +124,25 @@ class _BlockParser:
             names=range(len(self._kinds)),
             index_col=False,
             dtype=types,
-            na_values=dict.fromkeys(self._direct, ("", *self._words)),
+            na_values=dict.fromkeys(self._direct, ("", " ", *self._words)),
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=b'"' in lines or f"{self._separator} ".encode() in lines[:4096],  # it costs time
             skip_blank_lines=False,
             low_memory=False,
         )
         for place, (_, cells) in enumerate(frame.items()):
-            self._data[place] += np.ascontiguousarray(self._convert(place, cells)).data
+            self._store(place, self._convert(place, cells))
+        self._rows += len(frame)
+
+    def _store(self, place: int, block: NDArray[Any]) -> None:
+        end = self._rows + len(block)
+        if end > len(self._data[place]):
+            # Room that is never written to takes no memory.
+            room = np.empty((min(4 * end, end + _MOST_SPARE_ROWS), *block.shape[1:]), block.dtype)
+            if self._rows:
+                room[: self._rows] = self._data[place][: self._rows]
+            self._data[place] = room
+        self._data[place][self._rows : end] = block
 
     def _convert(self, place: int, cells: pd.Series) -> NDArray[Any]:
         if self._kinds[place] == "text":
@@ -146,10 +159,7 @@ class _BlockParser:
         columns = []
         for place, heading in enumerate(self._headings):
             kind: Any = self._kinds[place]
-            data, labels = (
-                np.frombuffer(self._data[place], np.int32 if kind == "text" else float),
-                list(self._labels[place]),
-            )
+            data, labels = self._data[place][: self._rows], list(self._labels[place])
             unit = heading.unit or ("%" if self._percent[place] else "")
             if kind == "text" and not self._spelt[place] and not TAG_HEADING.fullmatch(heading.name):
                 bare, own_unit = _without_unit(labels)
@@ -159,8 +169,7 @@ class _BlockParser:
                         mark = decimal_marks([bare[:_SAMPLE_ROWS]], self._separator, findings)[0]
                         parser = NumberParser(parser.name, self._stated_mark or mark or ".", self._words)
                     kind, data, labels, unit = "number", parser.parse(bare)[data], [], own_unit or unit
-            shaped = data.reshape(-1, 3) if kind == "stamp" else data
-            columns.append(Column(heading.name, unit, kind, shaped, labels, heading.group))
+            columns.append(Column(heading.name, unit, kind, data, labels, heading.group))
         if self._words:
             findings.problem(f"text in place of a number was taken as a gap: {quoted(self._words, 10)}.")
         return columns

@@ -7,7 +7,7 @@ import numpy as np
 from cfbsim.errors import InputError, warn
 from cfbsim.signals.reading.cells import Index, Mask
 from cfbsim.signals.reading.findings import Findings, counted, moment, quoted, span_text
-from cfbsim.signals.reading.sampling import interpolate, is_even, longest_step, resample, usual_step
+from cfbsim.signals.reading.sampling import interpolate, is_even, is_switch, longest_step, resample, usual_step
 from cfbsim.signals.table import Table
 from cfbsim.signals.units import positive_seconds
 
@@ -30,7 +30,8 @@ def fill_short_gaps(table: Table, max_gap: float | None, findings: Findings) -> 
             findings.problem("has no values.", name)
         elif missing.any():
             rows = np.flatnonzero(missing)
-            values[rows] = interpolate(time[rows], time[~missing], values[~missing], reach)
+            near = np.setdiff1d(np.clip([rows - 1, rows + 1], 0, len(time) - 1), rows)
+            values[rows] = interpolate(time[rows], time[near], values[near], reach, is_switch(values))
             starts, ends = runs(np.isnan(values))
             left = int((ends - starts).sum())
             findings.filled[name] = len(rows) - left

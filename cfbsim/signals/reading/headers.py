@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from cfbsim.errors import InputError
-from cfbsim.signals.reading.cells import Kind
+from cfbsim.signals.reading.cells import Kind, shape_of
 from cfbsim.signals.reading.numbers import BAD_VALUE, is_number
 from cfbsim.signals.reading.stamps import match_stamp
 from cfbsim.signals.units import looks_like_unit, split_unit, tidy_unit
@@ -58,7 +58,7 @@ def _kind_of_shape(shape: str) -> str:
 
 def cell_kind(cell: str) -> str:
     """One of number, stamp, text and gap."""
-    return _kind_of_shape(re.sub("[1-9]", "0", cell))
+    return _kind_of_shape(shape_of(cell))
 
 
 def split_heading(text: str) -> tuple[str, str]:

@@ -71,12 +71,20 @@ class LineCleaner:
         if (
             not self._spaced
             and (count := self._count_if_regular(raw))
-            and self._names_start.encode() not in raw
+            and not self._has_names(raw)
             and not (searched and self._odd_line.search(b"\n" + raw))
         ):
             self._keep(np.arange(count), count)
             return raw
         return self._clean_lines(unix_text(raw).removesuffix("\n").split("\n")).encode()
+
+    def _has_names(self, raw: bytes) -> bool:
+        start, letters = self._names_start.encode(), np.frombuffer(raw, np.uint8)
+        # Three times as quick as bytes.find.
+        places = np.flatnonzero(letters[: max(0, len(raw) - len(start))] == start[0])
+        for offset, letter in enumerate(start[1:], 1):
+            places = places[letters[places + offset] == letter]
+        return bool(len(places))
 
     def _refuse_other_names(self, line: str, number: int) -> None:
         cells = [cell.casefold() for cell in split_line(line, SPACES if self._spaced else self.separator) if cell]

@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cfbsim.errors import InputError
-from cfbsim.signals.reading.cells import CELL_BYTES, by_shape, whole_numbers
+from cfbsim.signals.reading.cells import CELL_BYTES, by_shape, shape_of, whole_numbers
 from cfbsim.signals.reading.findings import Findings
 from cfbsim.signals.table import Array
 
@@ -46,7 +47,12 @@ def _plain(text: str) -> str:
 
 def _marks(cell: str) -> list[str]:
     """The decimal marks with which the cell is a number."""
-    text = _plain(cell).strip()
+    return _marks_of_shape(shape_of(cell))
+
+
+@lru_cache(maxsize=4096)
+def _marks_of_shape(shape: str) -> list[str]:
+    text = _plain(shape).strip()
     return [mark for mark, pattern in _PATTERNS.items() if len(text) < CELL_BYTES and pattern.fullmatch(text)]
 
 

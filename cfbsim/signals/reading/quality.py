@@ -10,8 +10,8 @@ from cfbsim.signals.reading.cells import Column, Mask
 from cfbsim.signals.reading.findings import Findings
 
 _FLAG = (
-    r"(?:opc ?)?quality(?:[ _]?(?:code|flag))?|qualität|kvalitet|qual|qc|validity|(?:is ?)?(?:valid|good)|gültig(?:keit)?"
-    r"|questionable|dataintegrity|[品质][质量]码?"
+    r"(?:opc ?)?quality(?:[ _]?(?:code|flag))?|qualität|kvalitet|qual|qc|validity|(?:is ?)?(?:valid|good)"
+    r"|gültig(?:keit)?|questionable|dataintegrity|[品质][质量]码?"
 )
 QUALITY_SUFFIX = re.compile(rf"(?:^|[ _.:-]+)(?:{_FLAG}|q|status(?:[ _]?code)?|flags?|状态)$", re.IGNORECASE)
 _CODE_SUFFIX = re.compile(rf"(?:^|[ _.:-]+)(?:{_FLAG})$", re.IGNORECASE)

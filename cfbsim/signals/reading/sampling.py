@@ -27,18 +27,19 @@ def longest_step(step: float, max_gap: float | None) -> float:
     return (GAP_SAMPLES * step if max_gap is None else max_gap) + 1.5 * step
 
 
-def _is_switch(values: Array) -> bool:
+def is_switch(values: Array) -> bool:
     if (values[:100] % 1 > 0).any():
         return False
     levels = np.unique(values[np.isfinite(values)])
     return bool(np.isin(levels, (0, 1)).all()) or (len(levels) <= min(3, len(values) / 4) and not (levels % 1).any())
 
 
-def interpolate(at: Array, time: Array, values: Array, reach: float) -> Array:
+def interpolate(at: Array, time: Array, values: Array, reach: float, switch: bool | None = None) -> Array:
     """Linear, but a switch holds its state. NaN outside `time`, and between samples more than `reach` apart."""
     before = np.clip(np.searchsorted(time, at + 1e-7, side="right") - 1, 0, None)
     exact = abs(at - time[before]) < 1e-6
-    found = values[before] if _is_switch(values) else np.where(exact, values[before], np.interp(at, time, values))
+    holds = is_switch(values) if switch is None else switch
+    found = values[before] if holds else np.where(exact, values[before], np.interp(at, time, values))
     span = time[np.minimum(before + 1, len(time) - 1)] - time[before]
     found[~exact & ((at < time[0]) | (at > time[-1]) | (span > reach))] = np.nan
     return found
