@@ -15,7 +15,7 @@ TRUTH = "the simulated truth"
 
 
 def record(plant, duration, seed):
-    """The true run, and the same with noise on the outputs."""
+    """With noise on the outputs. The inputs move from the first row on, so the plant is not at rest there."""
     sizes = {name: 0.7 * plant.signal(name).typical_change for name in plant.input_names[:5]}
     run = plant.simulate(
         duration, inputs={name: cfbsim.MultiLevel(size, "20min", seed=seed) for name, size in sizes.items()}
@@ -34,7 +34,8 @@ def checks(quick=False):
         inside += [e.low <= values[name] <= e.high for name, e in result.estimates.items()]
         errors += [abs(e.value / values[name] - 1) for name, e in result.estimates.items()]
         if seed < 5:
-            day = record(truth, "6h" if quick else "24h", 1000 + seed)
+            moves = record(truth, "6h" if quick else "24h", 1000 + seed)
+            day = measured(truth.simulate(inputs=moves), truth.outputs, seed)  # this one begins at rest
             runs = [plant.simulate(inputs=day).matrix(SCORED) for plant in (result.plant, nominal)]
             replays.append([np.sqrt(np.mean((run - day.matrix(SCORED)) ** 2, axis=0)) for run in runs])
     after, before = np.moveaxis(np.array(replays) / [nominal.signal(name).noise for name in SCORED], 1, 0)

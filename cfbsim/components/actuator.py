@@ -6,7 +6,12 @@ from cfbsim.equations import Component, Eq, Option, Parameter, Variable, der
 
 
 class Actuator(Component):
-    """A drive that follows its demand with a first-order lag, within a range and a rate limit."""
+    """A drive that follows its demand with a first-order lag, within a range and a rate limit.
+
+    Assumes: No dead band, backlash or dead time. The corner of the rate limit is rounded.
+
+    Valid: Any signal; give its unit as the option `unit`.
+    """
 
     unit = Option("kg/s", doc="Unit of the signal")
     demand = Parameter(0, "{unit}", doc="What the controller asks for")

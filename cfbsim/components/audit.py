@@ -6,7 +6,7 @@ import casadi as ca
 
 from cfbsim.components.boundaries import Boundary
 from cfbsim.components.ports import CONSERVED, contents
-from cfbsim.equations import Component, Eq, Option, Port, Start, Statement, Variable, der, with_unit
+from cfbsim.equations import Component, Eq, Port, Start, Statement, Variable, der, with_unit
 
 _SIZE = len(CONSERVED)
 
@@ -14,18 +14,16 @@ _SIZE = len(CONSERVED)
 class Audit(Component):
     """Wraps a flowsheet and keeps its books, from the ports of its boundaries and the `stored()` of its parts.
 
-    Each vector follows `CONSERVED`, in kg and J. The books close when `crossed` equals the change in `held`.
+    A subclass sets `self.plant` in `build`. Each vector follows `CONSERVED`, in kg and J.
+    The books close when `crossed` equals the change in `held`.
     """
 
-    flowsheet = Option(None, doc="The component to audit")
+    plant: Component
 
     net = Variable("", size=_SIZE, doc="Flow in minus flow out")
     gross = Variable("", size=_SIZE, doc="Half the sum of the flows in and out")
     held = Variable("", size=_SIZE, doc="Stored in the parts")
     crossed = Variable("", size=_SIZE, scale=1e30, doc="Integral of the net flow")
-
-    def build(self) -> None:
-        self.plant = self.flowsheet
 
     def equations(self) -> Iterator[Statement]:
         parts = list(self.plant.walk())

@@ -4,7 +4,12 @@ from cfbsim.equations import Component, Eq, Option, Parameter, Variable, der, sm
 
 
 class BaseLoop(Component):
-    """A continuous PI controller that belongs to the plant, such as a level loop, with anti-windup."""
+    """A continuous PI controller that belongs to the plant, such as a level loop.
+
+    Assumes: A measurement without noise. Anti-windup is by back-calculation.
+
+    Valid: Loops that are fast beside the sample time of the study.
+    """
 
     unit = Option("", doc="Unit of the error")
     output_unit = Option("", doc="Unit of the output")

@@ -17,8 +17,11 @@ from cfbsim.media.solids import CHAR, SAND
 class DenseBed(Suspension):
     """The well-mixed bottom bed: converts the fuel, burns its char, and throws solids up into the riser.
 
-    Bottom ash is drawn when the pressure drop is above its set point, and `sand_demand` asks for sand when it is
-    below. Entrainment grows with the square of the slip velocity; its constant is assumed.
+    Assumes: Bottom ash is drawn when the pressure drop is above its set point, and `sand_demand` asks for sand when it
+    is below. Entrainment grows with the square of the slip velocity. The constants of entrainment and burning are
+    assumed. The gas holds no heat.
+
+    Valid: A fluidized bed at 700 to 1000 degC. Colder, the fuel still converts, since there is no ignition limit.
     """
 
     area = Parameter(45, "m2", above=0, doc="Cross-section, narrower than the riser")

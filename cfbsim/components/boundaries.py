@@ -14,7 +14,12 @@ class Boundary(Component):
 
 
 class GasSource(Boundary):
-    """A given flow of gas, dry air by default."""
+    """A given flow of gas, dry air by default.
+
+    Assumes: The flow does not depend on the pressure.
+
+    Valid: 250 to 2500 K.
+    """
 
     composition = Option(gas.AIR, doc="Mass fractions of N2, O2, CO2, H2O, CO, SO2 and HCl")
     flow = Parameter(10, "kg/s", low=0, doc="Mass flow")
@@ -29,7 +34,12 @@ class GasSource(Boundary):
 
 
 class GasSink(Boundary):
-    """Takes gas at a given pressure, as a stack does."""
+    """Takes gas at a given pressure, as a stack does.
+
+    Assumes: An ideal draught control.
+
+    Valid: Gas from 250 to 2500 K, flowing in.
+    """
 
     p = Parameter(1.01325, "bar", above=0, doc="Absolute pressure")
 
@@ -43,7 +53,12 @@ class GasSink(Boundary):
 
 
 class WaterSource(Boundary):
-    """A given flow of liquid water, as from a feed pump."""
+    """A given flow of liquid water, as from a feed pump.
+
+    Assumes: The flow does not depend on the pressure.
+
+    Valid: Water below its boiling point, from 1 to 340 degC.
+    """
 
     flow = Parameter(10, "kg/s", low=0, doc="Mass flow")
     T = Parameter(135, "degC", low=1, high=340, doc="Temperature, below the boiling point")
@@ -56,7 +71,12 @@ class WaterSource(Boundary):
 
 
 class WaterSink(Boundary):
-    """Takes water or steam at a given pressure, as a header does."""
+    """Takes water or steam at a given pressure, as a header does.
+
+    Assumes: The pressure does not depend on the flow.
+
+    Valid: Up to 160 bar, and flow into it.
+    """
 
     p = Parameter(70, "bar", above=0, high=160, doc="Absolute pressure")
 
@@ -67,7 +87,13 @@ class WaterSink(Boundary):
 
 
 class FuelSource(Boundary):
-    """A given flow of fuel at 25 degC, whose composition follows its heating value and moisture."""
+    """A given flow of fuel at 25 degC, whose composition follows its heating value and moisture.
+
+    Assumes: The heating value moves the share of plastics in the dry matter, and the moisture then adds or removes
+    water.
+
+    Valid: Heating values within the fuel's `lhv_range`.
+    """
 
     fuel_type = Option(FUELS["rdf"], doc="The fuel's analysis")
     flow = Parameter(10, "kg/s", low=0, doc="Mass flow")
@@ -89,13 +115,23 @@ class FuelSource(Boundary):
 
 
 class FuelSink(Boundary):
-    """Takes what is left unburnt."""
+    """Takes what is left unburnt.
+
+    Assumes: It leaves with its chemical energy.
+
+    Valid: Any flow into it.
+    """
 
     inlet = FuelPort("in")
 
 
 class SolidsSource(Boundary):
-    """A given flow of sand."""
+    """A given flow of sand.
+
+    Assumes: The enthalpy of quartz.
+
+    Valid: 0 to 1300 degC.
+    """
 
     flow = Parameter(0.1, "kg/s", low=0, doc="Mass flow")
     T = Parameter(25, "degC", low=0, high=1300, doc="Temperature")
@@ -108,13 +144,23 @@ class SolidsSource(Boundary):
 
 
 class SolidsSink(Boundary):
-    """Takes ash, with its heat."""
+    """Takes ash, with its heat.
+
+    Assumes: None of the heat is recovered.
+
+    Valid: Any flow into it.
+    """
 
     inlet = SolidsPort("in")
 
 
 class HeatSource(Boundary):
-    """A given heat flow."""
+    """A given heat flow.
+
+    Assumes: The flow does not depend on the surface's temperature.
+
+    Valid: Either sign.
+    """
 
     Q = Parameter(1, "MW", doc="Heat delivered")
 
@@ -125,7 +171,12 @@ class HeatSource(Boundary):
 
 
 class FixedTemperature(Boundary):
-    """A surface that keeps its temperature, whatever heat it takes or gives."""
+    """A surface that keeps its temperature, whatever heat it takes or gives.
+
+    Assumes: An endless heat capacity.
+
+    Valid: Any temperature.
+    """
 
     T = Parameter(25, "degC", above=-273.15, doc="Temperature")
 

@@ -7,7 +7,12 @@ from cfbsim.equations import Component, Eq, Expr, Parameter, Variable, der
 
 
 class Conductor(Component):
-    """Passes heat in proportion to the temperature difference, and stores none."""
+    """Passes heat in proportion to the temperature difference, and stores none.
+
+    Assumes: A constant conductance.
+
+    Valid: Conduction and convection; not radiation over a wide range of temperature.
+    """
 
     conductance = Parameter(10, "kW/K", low=0, doc="Heat flow per kelvin")
 
@@ -20,7 +25,12 @@ class Conductor(Component):
 
 
 class ThermalMass(Component):
-    """A body of one temperature."""
+    """A body of one temperature.
+
+    Assumes: A constant heat capacity.
+
+    Valid: Bodies whose inner resistance is small beside the outer one (Biot number under about 0.1).
+    """
 
     capacity = Parameter(1, "MJ/K", above=0, doc="Heat capacity")
 

@@ -9,7 +9,9 @@ from cfbsim.media.solids import SAND
 class Cyclone(BurnOutZone):
     """An uncooled, lined cyclone: separates the solids and, by its swirl, finishes the burn-out.
 
-    It holds no solids. What it lets through leaves as fly ash, with its heat.
+    Assumes: It holds no solids and has no pressure drop. What it lets through leaves as fly ash, with its heat.
+
+    Valid: Near the design gas flow, since its efficiency does not follow the velocity.
     """
 
     volume = Parameter(500, "m3", above=0, doc="Gas volume")

@@ -6,9 +6,11 @@ from cfbsim.media import water
 
 
 class EquilibriumDrum(Component):
-    """A vessel of saturated water and steam, in equilibrium with its metal. It has no shrink or swell.
+    """A vessel of saturated water and steam, in equilibrium with its metal.
 
-    Nothing in it fixes the level, so it needs a level controller or a Start value.
+    Assumes: No shrink or swell. Nothing in it fixes the level, so it needs a level controller or a Start value.
+
+    Valid: 0.01 to 160 bar, while it holds both water and steam.
     """
 
     volume = Parameter(100, "m3", above=0, doc="Water and steam together")

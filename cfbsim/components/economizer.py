@@ -3,7 +3,12 @@ from cfbsim.equations import Option, Parameter
 
 
 class Economizer(Superheater):
-    """A tube bank that heats the feedwater with the last of the flue gas, in counterflow. It may steam."""
+    """A tube bank that heats the feedwater with the last of the flue gas, in counterflow. It may steam.
+
+    Assumes: As `Superheater`: a constant hold-up, and no pressure drop.
+
+    Valid: Flue gas above its dew point, and forward flow of the water.
+    """
 
     segments = Option(4, low=1, high=200, doc="Number of segments")
     area = Parameter(6000, "m2", above=0, doc="Heating surface")

@@ -11,7 +11,10 @@ from cfbsim.media import water
 class Evaporator(Component):
     """Once-through water walls, as one metal temperature and one hold-up. Steam flow follows feedwater with a lag.
 
-    The fluid may leave wet or superheated. The walls see it at its mean enthalpy, which normally means boiling.
+    Assumes: The fluid may leave wet or superheated. The walls see it at its mean enthalpy, which normally means
+    boiling. There is no pressure drop.
+
+    Valid: Up to 165 bar, and forward flow. Dry-out does not lower the heat transfer.
     """
 
     metal_mass = Parameter(180_000, "kg", above=0, doc="Walls and headers")

@@ -10,7 +10,12 @@ TYPICAL_HOLDUP = (90, 12, 50, 2, 1, 2, 70, 40)  # kg of each constituent
 
 
 class Feeder(Component):
-    """Screws and chute: a well-mixed hold-up that delays both the fuel's flow and its quality."""
+    """Screws and chute: a well-mixed hold-up that delays both the fuel's flow and its quality.
+
+    Assumes: A constant residence time, and no drying on the way.
+
+    Valid: Any flow from zero up.
+    """
 
     residence_time = Parameter(20, "s", above=0, doc="Mean stay of the fuel")
 

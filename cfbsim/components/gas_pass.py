@@ -26,7 +26,10 @@ class GasSide(Component):
 class GasPass(GasSide):
     """Flue gas in plug flow along a wall of one temperature, such as an empty pass or a row of tubes.
 
-    The gas holds no heat, and approaches the wall's temperature exponentially.
+    Assumes: The gas holds no heat, has no pressure drop, and approaches the wall's temperature exponentially. Radiation
+    is lumped into the coefficient, which follows a power of the flow.
+
+    Valid: About half to 1.2 times the rated flow. It stays defined down to none.
     """
 
     area = Parameter(1000, "m2", above=0, doc="Heating surface")

@@ -9,7 +9,12 @@ SIZE_EXPONENT = -0.36  # Zabrodsky's, for bubbling beds of 0.1 to 1 mm particles
 
 
 class ImmersedSuperheater(TubeBank):
-    """A tube bank in a well-mixed bubbling bed. Coarser particles transfer less heat."""
+    """A tube bank in a well-mixed bubbling bed. Coarser particles transfer less heat.
+
+    Assumes: The coefficient follows the particle size with Zabrodsky's exponent, and not the fluidizing velocity.
+
+    Valid: Particles of 0.1 to 1 mm in a fluidized bed.
+    """
 
     area = Parameter(80, "m2", above=0, doc="Heating surface")
     metal_mass = Parameter(12_000, "kg", above=0, doc="Tubes and headers")

@@ -8,7 +8,9 @@ from cfbsim.media.solids import SAND
 class LoopSeal(Component):
     """Bubbling bed under the cyclone: returns solids to the furnace and heats the last superheater.
 
-    It is well mixed and overflows a weir. Its own small flow of fluidizing air is left out.
+    Assumes: It is well mixed and overflows a weir. Its own small flow of fluidizing air is left out.
+
+    Valid: While it is fluidized, and filled at least to the weir.
     """
 
     holdup = Parameter(14_000, "kg", above=0, doc="Solids below the weir")

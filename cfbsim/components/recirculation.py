@@ -7,7 +7,12 @@ from cfbsim.media import gas
 
 
 class Recirculation(Component):
-    """Fan and duct that return flue gas to the furnace, tempered to the temperature of its `cooler` port."""
+    """Fan and duct that return flue gas to the furnace, tempered to the temperature of its `cooler` port.
+
+    Assumes: The duct is well mixed. Fan work and condensation are left out.
+
+    Valid: Flows up to the flue gas that arrives at its inlet.
+    """
 
     flow = Parameter(12, "kg/s", low=0, doc="Mass flow")
     holdup = Parameter(150, "kg", above=0, doc="Gas in the duct, well mixed")

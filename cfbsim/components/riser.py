@@ -38,7 +38,10 @@ class RiserSection(GasPath):
 class RiserCell(RiserSection, BurnOutZone, Suspension):
     """A slice of the riser's core. Solids rise with the gas and leave for the wall layer, so their flux decays.
 
-    The decay is exponential within the cell, with a constant inversely proportional to the gas velocity.
+    Assumes: The decay is exponential within the cell, with a constant inversely proportional to the gas velocity. Gas
+    and solids share one temperature. Wall heat transfer follows the solids concentration.
+
+    Valid: Fast fluidization, with mean solids concentrations of about 1 to 30 kg/m3.
     """
 
     mass = Variable("kg", guess=1500, scale=3000, low=0, doc="Suspended solids")
@@ -73,7 +76,13 @@ class RiserCell(RiserSection, BurnOutZone, Suspension):
 
 
 class Riser(RiserSection, Particles):
-    """The furnace above the dense bed, as a stack of equal cells between water walls."""
+    """The furnace above the dense bed, as a stack of equal cells between water walls.
+
+    Assumes: Each cell is a `RiserCell`. Solids that leave the core fall straight to the bed. Secondary air enters the
+    lowest cell.
+
+    Valid: Fast fluidization, at about 3 to 7 m/s.
+    """
 
     cells = Option(5, low=1, high=200, doc="Number of cells")
     area = Parameter(68, "m2", above=0, doc="Cross-section")

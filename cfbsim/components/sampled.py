@@ -13,7 +13,9 @@ SCRAMBLE_PRIME = 67_108_859
 class DeadTime(Component):
     """Samples a signal and hands it on after a delay, as an analyser at the end of a sampling line does.
 
-    Each value comes out `delay` after it was taken, and is then held for `delay / stages`.
+    Assumes: Each value comes out `delay` after it was taken, and is then held for `delay / stages`.
+
+    Valid: A constant delay, and signals that change little within one stage.
     """
 
     unit = Option("", doc="Unit of the signal")
@@ -30,9 +32,12 @@ class DeadTime(Component):
 
 
 class Noise(Component):
-    """Seeded Gaussian noise of unit variance, first-order filtered and held between samples. It starts at zero.
+    """Seeded Gaussian noise of unit variance, first-order filtered and held between samples.
 
-    A run's seed is added to every parameter named `seed`. Give each source its own `stream`.
+    Assumes: It starts at zero. A run's seed is added to every parameter named `seed`. Give each source its own
+    `stream`.
+
+    Valid: Up to about a billion samples, after which the sequence repeats.
     """
 
     seed = Parameter(0, low=0, doc="Offset to the run's seed")

@@ -8,7 +8,12 @@ from cfbsim.media.fluidization import minimum_fluidization_velocity
 
 
 class Sensor(Component):
-    """A measurement with a first-order filter and, if `noisy`, white noise before it."""
+    """A measurement with a first-order filter and, if `noisy`, white noise before it.
+
+    Assumes: No bias and no drift.
+
+    Valid: Any signal; give its unit as the option `unit`.
+    """
 
     unit = Option("K", doc="Unit of the signal")
     noisy = Option(False, doc="Whether it has noise, which makes the integrator stop at each sample")
@@ -29,7 +34,12 @@ class Sensor(Component):
 
 
 class ErgunSensor(Component):
-    """The soft sensor of Zimmerman et al. (2018): U_mf from the gas in the bed, for particles of a fixed size."""
+    """The soft sensor of Zimmerman et al. (2018): U_mf from the gas in the bed, for particles of a fixed size.
+
+    Assumes: Ergun's equation, with one size, sphericity and voidage.
+
+    Valid: Particles of Geldart's groups B and D. It cannot see the particles grow.
+    """
 
     gas_density = Parameter(0.31, "kg/m3", above=0, doc="Of the gas in the bed")
     viscosity = Parameter(4.6e-5, "Pa s", above=0, doc="Of the gas in the bed")

@@ -7,7 +7,12 @@ from cfbsim.equations import Eq, Statement, connect
 
 
 class Superheater(TubeBank, GasSide):
-    """A tube bank in the flue gas, in counterflow."""
+    """A tube bank in the flue gas, in counterflow.
+
+    Assumes: Equal segments, each a `GasPass` on a `TubeSegment`. Neither side has a pressure drop.
+
+    Valid: Up to 165 bar, with forward flow on both sides. The steam may turn wet.
+    """
 
     def build(self) -> None:
         super().build()

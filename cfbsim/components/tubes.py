@@ -31,10 +31,12 @@ class Tubes(Component):
 
 
 class TubeSegment(Tubes):
-    """A length of tube: its metal and the water or steam in it, which may be wet. It has no pressure drop.
+    """A length of tube: its metal and the water or steam in it, which may be wet.
 
-    Metal and fluid are at their outlet temperatures. `wall` shows the mean along the length, which makes a bank of
-    segments accurate to second order.
+    Assumes: A constant hold-up and no pressure drop. Metal and fluid are at their outlet temperatures. `wall` shows the
+    mean along the length, which makes a bank of segments accurate to second order.
+
+    Valid: Up to 165 bar, and forward flow or none.
     """
 
     wall = HeatPort()

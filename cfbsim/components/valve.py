@@ -5,7 +5,12 @@ from cfbsim.equations import Component, Eq, Parameter
 
 
 class Valve(Component):
-    """A throttle whose flow is proportional to its opening and its pressure drop."""
+    """A throttle whose flow is proportional to its opening and its pressure drop.
+
+    Assumes: A linear characteristic at constant enthalpy.
+
+    Valid: Small changes about one operating point, or choked flow into a low pressure.
+    """
 
     opening = Parameter(100, "%", low=0, high=100, doc="Opening")
     conductance = Parameter(14.5, "kg/(s bar)", above=0, doc="Flow per pressure drop when fully open")

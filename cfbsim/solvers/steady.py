@@ -40,8 +40,11 @@ def newton(
             return None
         if length < CONVERGED:
             return x + move * sizes
-        share = min(1.0, 10 * LONGEST_MOVE / length)
-        while not np.linalg.norm(_correction(matrix, residual(x + share * move * sizes), sizes)) < np.linalg.norm(move):
+        share, norm = min(1.0, 10 * LONGEST_MOVE / length), np.linalg.norm(move)
+        # Asking for a real gain keeps the steps from jumping to and fro across the root of a square root.
+        while not np.linalg.norm(_correction(matrix, residual(x + share * move * sizes), sizes)) < norm * (
+            1 - share / 4
+        ):
             if (share := share / 2) < 1e-3:
                 return x if length < 1e3 * CONVERGED else None
         x = x + share * move * sizes

@@ -40,7 +40,7 @@ class StartTransients:
         self._bases = []
         for piece, rows in _row_ranges(pieces) if slowest else ():
             decays = np.exp(
-                -np.outer(piece.time, 1 / (min(slowest, piece.time[-1] / 4 + 1e-9) * np.array(DECAY_SHARES)))
+                -np.outer(piece.time, 1 / (min(slowest, piece.time[-1] + 1e-9) * np.array(DECAY_SHARES)))
             )
             for output in np.flatnonzero(used[rows].sum(axis=0) > 10 * len(DECAY_SHARES)):
                 directions, strengths, _ = np.linalg.svd(decays * used[rows, output, None], full_matrices=False)

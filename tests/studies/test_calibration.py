@@ -52,7 +52,8 @@ def test_a_sampled_plant_is_fitted_to_a_record_with_gaps_in_its_output():
     name = "filter.reactivity"
     true = 1.2 * plant.parameters[name].nominal
     inputs = {"bicarbonate": cfbsim.MultiLevel("20%", "10min")}
-    record = measured(plant.with_parameters({name: true}).simulate("6h", inputs=inputs), [plant.signal("HCl_out")])
+    truth = plant.with_parameters({name: true})
+    record = measured(truth.simulate(inputs=truth.simulate("6h", inputs=inputs)), [plant.signal("HCl_out")])
     record["HCl_out"][100:140] = np.nan
     estimate = cfbsim.calibrate(plant, record, [name], outputs=["HCl_out"]).estimates[name]
     assert estimate.low < true < estimate.high < estimate.low + 0.1 * true
