@@ -58,13 +58,13 @@ class Blocks:
         orders, shares = self.dynamics.orders, self.shares(u)
         by_curve, by_b, by_f = [], [], []
         for j, (curve, b, f, x) in enumerate(self._channels(u)):
-            by_curve += [from_rest(b, f, row) for row in curve.basis(x)]
+            by_curve.append(from_rest(b, f, curve.basis(x)))
             filtered, echo = from_rest(1.0, f, curve(x)), from_rest(1.0, f, shares[j])
             by_b += [delayed(filtered, orders.delays[j] + lag) for lag in range(orders.nb[j])]
             by_f += [-delayed(echo, lag) for lag in range(1, len(f))]
         total = np.sum(shares, axis=0)
         slope = self.after.slope(total)
-        return np.vstack([np.array(by_curve) * slope, self.after.basis(total), np.array(by_b + by_f) * slope])
+        return np.vstack([np.vstack(by_curve) * slope, self.after.basis(total), np.array(by_b + by_f) * slope])
 
     def path(self) -> Path:
         return Path(list(self.before), by_lag(self.dynamics.b), by_lag(self.dynamics.f), self.after)

@@ -160,14 +160,14 @@ class Equation:
 
 
 def from_rest(numerator: Array | float, denominator: Array, x: Array) -> Array:
-    """`x` through a filter that has seen its first value for ever."""
+    """`x` through a filter that has seen its first value for ever. With a denominator, `x` may have many rows."""
     if len(denominator) > 1:
-        moved = lfilter(np.atleast_1d(numerator), denominator, x - x[0])
+        moved = lfilter(np.atleast_1d(numerator), denominator, x - x[..., :1])
     elif isinstance(numerator, float):
         return x
     else:
         moved = np.convolve(x - x[0], numerator)[: len(x)]
-    return moved + x[0] * np.sum(numerator) / denominator.sum()
+    return moved + x[..., :1] * np.sum(numerator) / denominator.sum()
 
 
 def delayed(x: Array, lag: int) -> Array:

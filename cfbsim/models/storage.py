@@ -111,7 +111,9 @@ def _signal(entry: Mapping[str, Any]) -> Signal:
         if key not in known:
             raise unknown_name("key", key, known, where)
         if key in ("name", "unit", "role", "doc"):
-            values[key] = str(value)
+            if not isinstance(value, str) or (key == "name" and not value):
+                raise InputError(f"{where}: {key} must be text, not {value!r}.")
+            values[key] = value
         elif key == "band":
             low, high = value
             values[key] = (-math.inf if low is None else float(low), math.inf if high is None else float(high))

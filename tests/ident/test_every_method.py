@@ -88,6 +88,7 @@ def test_python_control_gives_the_same_steps(method):
         ("n4sid", ["parameters", "A", 0], [1], "rows of equal length"),
         ("n4sid", ["parameters", "B", 0, 0], None, "not a finite number"),
         ("n4sid", ["inputs", 0, "name"], "y", "a name of its own"),
+        ("n4sid", ["inputs", 0, "name"], None, "name must be text"),
         ("arx", ["parameters", "A", 0, 0, 0], 2, "must start with"),
         ("hw", ["parameters", "paths", 0, "after", "knots", 0], 1e9, "rising order"),
         ("hw", ["parameters", "paths"], [], "a path for each output"),
