@@ -107,7 +107,7 @@ def step_figure(models):
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=Path, default=Path("out/grate_process_models"))
 parser.add_argument(
-    "--quick", action="store_true", help="two days, sampled coarsely, and hardly any search for the structure"
+    "--quick", action="store_true", help="two days, sampled coarsely, with few inputs and little search"
 )
 options = parser.parse_args()
 days, dt, search = (2, 30, {"iterations": 1, "folds": 2, "order": 1}) if options.quick else (10, 5, {"iterations": 25})
@@ -122,6 +122,8 @@ tested = np.isin(numbers, held_out)
 
 
 def identify(inputs, output):
+    if options.quick:
+        inputs = [name for name in inputs if name not in ("T_air_primary", "H2O", "CO2")]
     main = {"setpoint": "load_setpoint"} if "load_setpoint" in inputs else {"main": "gamma"}
     # The paper found its dead times negligible, and left them out.
     return cfbsim.identify(training, inputs, [output], method="process", max_delay=0, **main, **search)

@@ -72,9 +72,10 @@ for noise in noise_levels:
     }
     before, after = figures["waste [t/h]"]
     variance = 100 * runs["mpc"]["steam"].var() / runs["pi"]["steam"].var()
+    more_steam = 100 * (runs["mpc"]["steam"].mean() / runs["pi"]["steam"].mean() - 1)
     verdict = (
-        f"With fuel_noise = {noise}, MPC leaves {variance:.0f} % of the conventional controller's steam variance, and "
-        f"the throughput changes by {100 * (after / before - 1):+.2f} %, or {8000 * (after - before):+.0f} t in 8000 h."
+        f"With fuel_noise = {noise}, MPC leaves {variance:.0f} % of the conventional controller's steam variance. "
+        f"Steam changes by {more_steam:+.2f} %, and the waste burnt by {100 * (after / before - 1):+.2f} %."
     )
     print(verdict)
     page.heading("Waste that varies " + ("as in the paper" if noise == 1 else f"{noise} times as much"))
@@ -84,6 +85,7 @@ for noise in noise_levels:
     shown = {name: table.rows(slice(360)) for name, table in runs.items()}
     signals = ["steam", "O2", "waste_feed", "grate_speed", "air_primary", "air_secondary"]
     page.figure(plot_tables(shown, signals), "Three hours of each run.")
+page.text("Waste gains less than steam if a controller also burns it out better, or uses more of the preheated air.")
 page.heading("Beside the paper")
 page.text(
     "The paper gives the argument but no figure for the gain. Its line made 16.3 kg/s in the experiments, 7 % under "

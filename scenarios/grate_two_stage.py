@@ -117,9 +117,9 @@ def calibrate(plant, model, table, names):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out/grate_two_stage"))
-    parser.add_argument("--quick", action="store_true", help="short records, low orders, two parameters to calibrate")
+    parser.add_argument("--quick", action="store_true", help="short records, low orders, one parameter to calibrate")
     options = parser.parse_args()
-    duration, order, fitted = ("4h", 8, list(DETUNED)[:2]) if options.quick else ("25h", None, list(DETUNED))
+    duration, order, fitted = ("4h", 8, list(DETUNED)[:1]) if options.quick else ("25h", None, list(DETUNED))
 
     plant = cfbsim.load_plant("grate")
     runs = [experiment(plant, duration, seed) for seed in range(5)]
@@ -150,6 +150,8 @@ def main():
         ),
         "The start of the last record, and the answer to the same inputs with uniform waste.",
     )
+    if options.quick:
+        page.note("These records are too short, and the orders too low, to judge the methods by. Run without --quick.")
     page.heading("Disturbance shares")
     page.table(["signal", "true, last record [%]", "two-stage estimate [%]", "paper [%]"], shares)
     page.text(
