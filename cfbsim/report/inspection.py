@@ -8,7 +8,7 @@ from cfbsim.report.page import Page
 from cfbsim.signals.reading.gaps import runs
 from cfbsim.signals.reading.health import Health
 from cfbsim.signals.reading.record import Record
-from cfbsim.signals.reading.sampling import longest_step, usual_step
+from cfbsim.signals.reading.sampling import long_steps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +36,7 @@ def overview_figure(record: Record, health: dict[str, Health]) -> "Figure":
     from cfbsim.signals.plotting import COLOURS, plot_tables, shared_legend, time_unit
 
     table, names = record.table, record.table.names[:MAX_PANELS]
-    holes = np.flatnonzero(np.diff(table.time) > longest_step(usual_step(table.time), record.max_gap)) + 1
+    holes = long_steps(table.time, record.max_gap)
     # A row of NaN in each stretch with no rows keeps the lines from crossing it.
     broken = table.with_data(
         np.insert(table.time, holes, table.time[holes]), {name: np.insert(table[name], holes, np.nan) for name in names}

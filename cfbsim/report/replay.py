@@ -7,7 +7,7 @@ import numpy as np
 
 from cfbsim.report.page import Page
 from cfbsim.signals import Signal, Table
-from cfbsim.signals.reading.sampling import interpolate, longest_step, usual_step
+from cfbsim.signals.reading.sampling import interpolate, long_steps, longest_step, usual_step
 from cfbsim.signals.table import Array, header
 
 if TYPE_CHECKING:
@@ -60,9 +60,10 @@ def replay_figure(run: Table, record: Table, outputs: Sequence[Signal]) -> "Figu
     shown = [signal for signal in outputs if signal.name in record]
     figure, axes = panels(2 * len(shown))
     per_unit, unit = time_unit(run.time[-1] - run.time[0])
-    time = run.time / per_unit
+    holes = long_steps(run.time)
+    time = np.insert(run.time, holes, run.time[holes]) / per_unit
     for signal, overlay, difference in zip(shown, axes[::2], axes[1::2], strict=True):
-        measured, simulated = _measured(run, record, signal), run[signal.name]
+        measured, simulated = np.insert([_measured(run, record, signal), run[signal.name]], holes, np.nan, axis=1)
         overlay.plot(*thinned(time, measured), "--", color=COLOURS[1], lw=1, label="measured")
         overlay.plot(*thinned(time, simulated), color=COLOURS[0], lw=1.3, label="simulated")
         overlay.set_title(plain(header(signal.name, signal.unit)), loc="left", fontsize=10)

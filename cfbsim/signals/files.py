@@ -1,6 +1,7 @@
 """Files written whole or not at all, and the small JSON and TOML documents that we read."""
 
 import codecs
+import hashlib
 import json
 import os
 import re
@@ -8,7 +9,7 @@ import sys
 import tomllib
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, suppress, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from cfbsim.errors import InputError, warn
 PathLike = str | os.PathLike[str]
 MAX_TOML_BYTES = 5_000_000
 MAX_JSON_BYTES = 500_000_000
+MOST_CACHED = 100
 
 
 @contextmanager
@@ -140,3 +142,14 @@ def cache_folder() -> Path:
     if sys.platform == "darwin":
         return Path.home() / "Library" / "Caches" / "cfbsim"
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cfbsim"
+
+
+def prune_cache(pattern: str) -> None:
+    """Keep only the newest files of one kind."""
+    with suppress(OSError):
+        for old in sorted(cache_folder().glob(pattern), key=os.path.getmtime)[:-MOST_CACHED]:
+            old.unlink()
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]

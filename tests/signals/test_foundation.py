@@ -77,6 +77,7 @@ def test_a_failed_write_leaves_the_old_file(saved, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 def test_toml_in_any_editors_encoding(saved, encoding):
     assert read_toml(saved('T = "850 °C"\r\n', "a.toml", encoding)) == {"T": "850 °C"}
 

@@ -60,6 +60,11 @@ VARIANTS = {
     "totals and footer": CLEAN + "Total,1,2\nEnd of report",
     "repeated header": CLEAN.replace("\n60", "\ntime [s],fuel [t/h],air [Nm3/h]\n60"),
     "spaces and a commented header": "# made by hand\n# " + CLEAN.replace(",", "   "),
+    "units after the names": "Zeit / sec,fuel t/h,air in m³/h i.N.\n" + BODY,
+    "Chinese brackets and units": "时间\uff08s\uff09,fuel\uff08吨/小时\uff09,air\u3010标方/时\u3011\n" + BODY,
+    "units in the cells": "time;fuel;air\n" + "".join(f"{a};{b} t/h;{c} Nm³/h\n" for a, b, c in ROWS),
+    "lines in quotes": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
+    "lines padded by a spreadsheet": CLEAN.replace("\n", ";;\n"),
     "index column": "".join(f"{n - 1 if n else ''},{line}\n" for n, line in enumerate(CLEAN.splitlines())),
 }
 
@@ -152,6 +157,35 @@ def test_workbook(read, tmp_path):
         read(path, sheet="Dta")
 
 
+def test_workbook_opened_in_another_locale(read, tmp_path):
+    def workbook(*rows):
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        book.save(path := tmp_path / "data.xlsx")
+        return read(path)
+
+    assert_is_clean(workbook(*([line] for line in EUROPEAN.splitlines())).table)
+    # 11 and 12 March were taken as day-first; 13 March could not be, and stayed text.
+    result = workbook(["time", "a"], [datetime(2024, 11, 3), 1.234], [datetime(2024, 12, 3), "2,5"], ["03/13/2024", 3])
+    assert result.table.matrix(["time", "a"]).tolist() == [[0, 1.234], [86_400, 2.5], [172_800, 3]]
+    assert "swapped" in result.said
+
+
+def test_a_last_value_that_may_be_cut_is_reported(read):
+    text = "time,a\n" + "".join(f"{k},{850 + k / 4}\n" for k in range(20))
+    assert "may be cut short" in read(text[:-5]).said
+    assert not read(text[:-1]).said
+
+
+def test_a_column_is_found_by_its_header_as_the_file_spells_it(read):
+    table = read("time,steam (T/H),steam [°C],Feeder (A),Feeder (B),Air PA\n0,1,2,3,4,5\n").table
+    keys = ["steam (T/H)", "steam [°C]", "Feeder (A)", "Feeder (B)", "Air PA"]
+    assert table.matrix(keys).tolist() == [[1, 2, 3, 4, 5]]
+    assert list(table.units.values()) == ["t/h", "degC", "", "", ""]
+    assert "steam [bar]" not in table
+
+
 def test_parquet_with_a_zoned_index_and_text(read, tmp_path):
     index = pd.Timestamp("2023-10-29 00:59:00Z").tz_convert("Europe/Oslo") + pd.to_timedelta([0, 30, 60, 90], "s")
     frame = pd.DataFrame({"fuel [t/h]": [r[1] for r in ROWS], "air [Nm3/h]": [str(r[2]) for r in ROWS]}, index)
@@ -166,6 +200,8 @@ def test_mat_vectors_structs_and_matrices(read, tmp_path):
     for version in "45":
         savemat(path, {"data": np.array(ROWS)}, format=version)
         assert (read(path).table.dt, read(path).table[2].tolist()) == (30, fuel.tolist())
+    savemat(path, {"data": np.array(ROWS), "names": np.array(CLEAN.split("\n")[0].split(","), object)})
+    assert_is_clean(read(path).table)
     savemat(path, {"time": 739_312 + t / 86_400, "fuel": fuel})  # MATLAB's datenum(2024, 3, 1)
     assert read(path).table.origin.start + timedelta(seconds=read(path).table.time[-1]) == datetime(
         2024, 3, 1, 0, 1, 30
@@ -224,6 +260,10 @@ REFUSED = {
     "open quote": (LONG.replace("\n7,", '\n7,"'), "quote"),
     "comma for both": ("time,a\n0,1,5\n1,2,5\n", "2 names.*3 fields"),
     "value missing": ("1 2 3\n2 3 4\n3 5\n4 5 6\n5 6 7\n", "line 3 has 2 fields"),
+    "transposed": ("time,0,10,20\na,1,2,3\nb,4,5,6\n", "Transpose"),
+    "columns change": (LONG + "time,b,a\n30,2.25,1.25\n", "line 32 starts a table with other columns"),
+    "no tag column": ("time,value\n" + "".join(f"{k // 2},{k % 2 * 850 + k}\n" for k in range(40)), "name the tag"),
+    "late thousands": ("time;a\n" + "".join(f"{k};{'1.012' if k > 450 else 990}\n" for k in range(460)), "--decimal"),
     "endless line": ("1" * 3_000_000, "limit"),
     "too many columns": ("1," * 20_000 + "\n", "limit"),
 }

@@ -8,6 +8,8 @@ from cfbsim.report.replay import replay_errors, replay_page
 from cfbsim.signals.reading import read_experiments, resample
 from cfbsim.signals.reading.findings import Findings
 from cfbsim.signals.reading.health import check_health
+from cfbsim.signals.reading.replaying import replayable
+from cfbsim.signals.schedule import make_schedule
 
 LAYOUTS = {
     "long": "Tag,Time,Value,Quality\na,0,1.5,Good\nb,0,5,Good\nA,10,99,Bad\nb,10,6,Good\na,20,3.5,Good\nb,20,7,Good\n",
@@ -27,6 +29,9 @@ LAYOUTS = {
     "time per tag, names above": "a,,b,\nTime,Value,Time,Value\n"
     "0:00:00,1.5,0:00:00,5\n0:00:20,3.5,0:00:10,6\n,,0:00:20,7\n",
     "time per tag, WinCC trend": "a Time;a ValueY;b Time;b ValueY\n0;1,5;0;5\n10;2,5;10;6\n20;3,5;20;7\n",
+    "PI compressed data": "a,,b,\nNumber of Values:,2,Number of Values:,3\n"
+    "0:00:00,1.5,0:00:00,5\n0:00:20,3.5,0:00:10,6\n,,0:00:20,7\n",
+    "OPC status per tag": "time,a,a_status,b,b_status\n0,1.5,192,5,192\n10,0,0,6,192\n20,3.5,192,7,192\n",
     "flags per tag": "time,a,a Quality,b,b Quality\n0,1.5,Good,5,Good\n10,0,Uncertain,6,Good\n20,3.5,Good,7,Good\n",
 }  # fmt: skip
 
@@ -36,6 +41,33 @@ def test_layouts(read, layout):
     table = read(LAYOUTS[layout]).table
     assert table.names == ["a", "b"]
     assert table.matrix(["time", "a", "b"]).tolist() == [[0, 1.5, 5], [10, 2.5, 6], [20, 3.5, 7]]
+
+
+@pytest.mark.parametrize(
+    ("head", "good", "bad"),
+    [
+        ("Tagg;Tid;Värde;Kvalitet", "Bra", "Dålig"), ("Messstelle;Zeit;Wert;Status", "gültig", "gestört"),
+        ("点名;时间;数值;质量", "好点", "坏点"), ("Name;Time;Value;IsGood", "True", "False"),
+        ("ValueID;Timestamp;RealValue;Quality", "80", "4C"), ("id;time;value;quality", "0", "133"),
+    ],
+)  # fmt: skip
+def test_long_tables_of_other_systems(read, head, good, bad):
+    rows = [(101, 0, 1, good), (102, 0, 5, good), (101, 10, 0, bad), (102, 10, 6, good), (101, 20, 3, good)]
+    table = read("\n".join([head, *(";".join(map(str, row)) for row in rows), f"102;20;7;{good}\n"])).table
+    assert table.matrix(["101", "102"]).tolist() == [[1, 5], [2, 6], [3, 7]]
+
+
+def test_long_table_with_two_keys_and_two_values(read):
+    rows = [
+        f"{t},{line},{tag},{t + k},{k}\n" for t in (0, 10) for k, (line, tag) in enumerate(["xa", "xb", "ya", "yb"])
+    ]
+    table = read("time,line,tag,avg,max\n" + "".join(rows)).table
+    assert (len(table.names), table["y.a.avg"].tolist(), table["y.b.max"].tolist()) == (8, [2, 12], [3, 3])
+
+
+@pytest.mark.parametrize("text", ["id,time,value\n1,0,5\n2,1,6\n3,2,7\n", "time,value,note\n0,5,start\n1,6,\n2,7,\n"])
+def test_a_row_number_or_a_note_is_no_tag(read, text):
+    assert read(text).table["value"].tolist() == [5, 6, 7]
 
 
 def test_tags_logged_at_their_own_times(read):
@@ -155,6 +187,16 @@ def test_tag_map(read, saved):
     assert "T_bed: tag TT2: 1 value missing" in result.said
 
 
+def test_tag_map_in_a_chinese_code_page(read, saved):
+    tags = saved('[signals]\nT_bed = "床温"\n', "tags.toml", "gb18030")
+    assert read("time,床温\n0,850\n", tags=tags).table.names == ["T_bed"]
+
+
+def test_tons_are_not_guessed(read):
+    with pytest.raises(InputError, match="metric or US"):
+        read("time,fuel [ton/h]\n0,1\n").table.values("fuel", "kg/s")
+
+
 def test_tag_map_holds_reader_options(read, saved):
     tags = saved('[read]\ndate_order = "mdy"\n', "tags.toml")
     text = "time,a\n01/02/2024,1\n01/03/2024,2\n"
@@ -203,6 +245,33 @@ def test_inspect(cli, saved, tmp_path):
     assert "&lt;script&gt;" in page.read_text()
     assert cli("inspect", path, "--out", path).code == 2
     assert cli("inspect", tmp_path / "absent.csv").code == 2
+
+
+def test_hostile_names_stay_text_from_record_to_model_to_run(cli, saved, tmp_path):
+    u = np.random.default_rng(0).normal(size=120)
+    y = np.convolve(u, 0.5 ** np.arange(20))[:119]
+    path = saved("time,=cmd(),<script>\n" + "".join(f"{k},{u[k]},{y[k - 1] * (k > 0)}\n" for k in range(120)))
+    model, run = tmp_path / "model.json", tmp_path / "run.csv"
+    assert cli("identify", path, "--inputs", "=cmd()", "--outputs", "<script>", "--order", 1, "--out", model).code == 0
+    assert cli("simulate", model, "--inputs", path, "--out", run).code == 0
+    assert run.read_text().startswith("time [s],'=cmd(),<script>\n")
+    for page in (model, run):
+        text = page.with_suffix(".html").read_text()
+        assert ("<script>" in text, "&lt;script&gt;" in text) == (False, True)
+
+
+def test_replay_holds_a_missing_input_and_does_not_score_there(read):
+    record = read("u,y\nBad Input,1\n2.5,2\n,3\n4.5,4\n", max_gap=0).table
+    with pytest.warns(CfbsimWarning, match="u was held in 2 rows|30 s apart"):
+        table = replayable(record, [Signal("u")], 30)
+    np.testing.assert_equal(
+        table.matrix(["time", "u", "y"]).T, [[0, 30, 60, 90], [2.5] * 3 + [4.5], [np.nan, 2, np.nan, 4]]
+    )
+
+
+def test_a_fine_record_is_averaged_into_a_coarse_run():
+    record = Table(np.arange(61.0), {"u": np.arange(61) % 2 + np.arange(61) // 30})
+    assert make_schedule([Signal("u")], np.array([0.0, 30, 60]), record).values.ravel().tolist() == [0.5, 1.5, 2]
 
 
 def test_replay_errors():

@@ -19,7 +19,9 @@ def listing(stamps, head="time"):
     [
         "%Y-%m-%dT%H:%M:%S", "%Y/%m/%d %H:%M:%S.%f", "%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%Y %H.%M.%S",
         "%d-%b-%y %H:%M:%S", "%a, %d %B %Y %H:%M:%S", "%b %d, %Y %H:%M:%S", "%Y%m%dT%H%M%S", "%Y%m%d%H%M%S",
-        "%Y年%m月%d日 %H:%M:%S", "%d.%m.%Y %H:%M:%S,000",
+        "%Y年%m月%d日 %H:%M:%S", "%d.%m.%Y %H:%M:%S,000", "%Y年%m月%d日%H时%M分%S秒", "%d-%m月-%y %H:%M:%S",
+        "%Y-%m-%d kl. %H:%M:%S", "So, %d.%m.%Y - %H:%M:%S Uhr", "%H:%M:%S %d.%m.%Y", "%a %b %d %H:%M:%S %Y",
+        "%Y-%m-%d-%H:%M:%S.000", '="%Y-%m-%d %H:%M:%S"',
     ],
 )  # fmt: skip
 def test_date_forms(read, form):
@@ -39,6 +41,14 @@ def test_date_forms(read, form):
         ("date;time", lambda t: f"{t:%Y%m%d;%H:%M:%S}", START),
         ("calibrated;b;time", lambda t: f"2010-01-01;x;{t}", START),
         ("stamp;time [s]", lambda t: f"{t};{(t - START).seconds}", START),
+        ("时间", lambda t: f"{t:%Y/%m/%d} {'下午' if t.hour > 11 else '上午'} {t:%I:%M:%S}", START),
+        ("Year;Month;Day;Hour;Minute;Second", lambda t: f"{t:%Y;%m;%d;%H;%M;%S}", START),
+        ("Pvm;Klo", lambda t: f"{t:%d.%m.%Y;%H.%M.%S}", START),
+        ("Date;Time", lambda t: f"{t:%Y%m%d;%H%M%S}", START),
+        ("Datum;Zeit", lambda t: f"{f'{t:%d.%m.%Y}' * (t in TIMES[:3:2])};{t.time()}", START),
+        ("Time_ms", lambda t: f"{(t - datetime(1899, 12, 30)) / timedelta(1) * 1e6:.4f}", START),
+        ("time", lambda t: (t - datetime(1601, 1, 1)) // timedelta(seconds=1) * 10**7, START.replace(tzinfo=UTC)),
+        ("time [mm:ss]", lambda t: "{:02}:{:02}".format(*divmod((t - START).seconds, 60)), None),
         ("Zeit", lambda t: t.time(), None),
         ("Time (min)", lambda t: (t - START).seconds / 60, None),
         ("t_ms", lambda t: (t - START).seconds * 1000, None),
@@ -54,6 +64,23 @@ def test_signals_that_only_sound_like_time(read):
     table = read("T [degC],residence_time,h\n800,5,1\n801,4,2\n802,6,3\n").table
     assert (table.origin.timed, len(table.names)) == (False, 3)
     assert read("time,a,run_time,b\n0,1,500,2\n1,3,501,2\n").table.names == ["a", "run_time", "b"]
+
+
+def test_numbers_beside_daily_dates_are_signals(read):
+    table = read("Date,Hours,run time\n2024-03-14,20,5.25\n2024-03-15,22,6.5\n").table
+    assert (table.time.tolist(), table.names) == ([0, 86_400], ["Hours", "run time"])
+
+
+def test_intervals_are_not_offsets_from_utc(read):
+    table = read(listing(f"14.03.2024 {hour:02}:00-{hour + 1:02}:00" for hour in (8, 9, 10))).table
+    assert (table.time.tolist(), table.origin.start) == ([0, 3600, 7200], datetime(2024, 3, 14, 8))
+
+
+def test_seconds_that_a_spreadsheet_dropped(read):
+    result = read(listing(f"14.03.2024 11:{k // 6:02}" for k in range(2, 28)))
+    assert result.table.time.tolist() == list(range(0, 260, 10))
+    assert result.table.origin.start == datetime(2024, 3, 14, 11, 0, 20)
+    assert "spread" in result.said
 
 
 def test_several_runs_in_one_file_are_not_averaged(read):
@@ -100,6 +127,14 @@ def test_clock_changes(read, case, zone):
     assert len(result.table) == len(CHANGES[case])
     assert np.array_equal(result.table.time, result.table["a"])
     assert zone or "--time-zone" in result.said
+
+
+@pytest.mark.parametrize("rows", [AUTUMN[:14] + AUTUMN[22:], SPRING[:14] + SPRING[22:]])
+def test_outage_that_hides_a_clock_change(read, rows):
+    text = "time,a\n" + "".join(f"{stamp},{value}\n" for stamp, value in rows)
+    assert "--time-zone" in read(text).said
+    table = read(text, time_zone="Europe/Stockholm").table
+    assert np.array_equal(table.time, table["a"])
 
 
 def test_clock_change_in_a_long_table(read):

@@ -59,10 +59,14 @@ def _second_pass(stream: Stream, rows: Index, findings: Findings) -> Mask:
     late, single = stamps.duplicated().to_numpy(copy=True), ~stamps.duplicated(keep=False).to_numpy()
     hour = f"the hour that the clock repeats at {_text(time.min() // HOUR * HOUR)}"
     if single.all():
-        before, after = (stream.time < time.min()).any(), (stream.time > time.max()).any()
-        if before and after:
-            findings.problem(f"nothing tells the two passes of {hour} apart; its rows were put in the first.")
-        return np.full(len(rows), after and not before)
+        before, after = stream.time[stream.time < time.min()], stream.time[stream.time > time.max()]
+        if not len(before) or not len(after):
+            return np.full(len(rows), bool(len(after)))
+        # One outage across the change is likelier than two, so the clock went back in the longest pause.
+        edges = np.concatenate([[before.max()], np.sort(time), [after.min()]])
+        last_early = edges[::-1][np.diff(edges)[::-1].argmax() + 1]
+        findings.problem(f"nothing tells the two passes of {hour} apart; the change was put in the longest pause.")
+        return time > last_early
     if len(rows) > 2:
         findings.problem(f"the file is sorted across {hour}; the first row of each pair was put in the first pass.")
     if single.any():
@@ -100,9 +104,7 @@ def guess_zone(local: Array, findings: Findings) -> ZoneInfo | None:
     # Repeats that are spread over the whole record have another cause.
     enough = max(1.0, len(repeats) * min(1.0, 2 * HOUR / (ordered[-1] - ordered[0])))
     skips = ordered[:-1][abs(steps - HOUR - step) <= step / 2] + HOUR / 2 + step
-    if not len(repeats) and not len(skips):
-        return None
-    for zone in map(ZoneInfo, _USUAL_ZONES):
+    for zone in map(ZoneInfo, _USUAL_ZONES) if len(repeats) or len(skips) else ():
         first, second = _offsets(repeats, zone)
         in_change = first > second
         changes = [repeats[in_change].min()] if in_change.sum() >= enough else []
@@ -113,4 +115,16 @@ def guess_zone(local: Array, findings: Findings) -> ZoneInfo | None:
                 "Give the plant's zone with --time-zone, or UTC if its clock never changes."
             )
             return zone
+    holes = np.flatnonzero(steps > 1.5 * step)
+    _warn_of_hidden_change(ordered[holes], ordered[holes + 1], findings)
     return None
+
+
+def _warn_of_hidden_change(starts: Array, ends: Array, findings: Findings) -> None:
+    for zone in map(ZoneInfo, _USUAL_ZONES) if len(starts) else ():
+        if (across := abs(_offsets(starts, zone)[0] - _offsets(ends, zone)[1]) > 0).any():
+            findings.problem(
+                f"clocks in {zone} change during the gap after {_text(starts[across.argmax()])}. "
+                "If the plant's did, the gap's length is an hour out: give --time-zone."
+            )
+            return

@@ -24,6 +24,7 @@ from cfbsim.signals.reading.numbers import NumberParser, decimal_marks
 from cfbsim.signals.reading.options import ReadOptions, check_size
 from cfbsim.signals.reading.separators import detect_delimiter, unwrapped
 from cfbsim.signals.reading.stamps import CLOCK, DATE, OFFSET, pack_date, parse_stamps
+from cfbsim.signals.units import looks_like_unit
 
 MAX_UNPACKED_BYTES = 2_000_000_000
 _BLOCK_ROWS = 2000
@@ -146,17 +147,27 @@ def read_mat(path: Path, options: ReadOptions, findings: Findings) -> Sheet:
         raise InputError("no numeric vectors or matrices were found. Save a table or timetable with writetable.")
     lengths = Counter(len(array) for array in arrays.values())
     length = max(lengths, key=lambda size: size * lengths[size])
-    if others := [name for name, array in arrays.items() if len(array) != length]:
+    titles = _column_titles(arrays, length)
+    if others := [name for name, array in arrays.items() if len(array) != length and array is not titles]:
         findings.problem(f"left out variables that are not {length} long: {quoted(others)}. --sheet chooses one.")
     arrays = {name: array for name, array in arrays.items() if len(array) == length}
     named: list[tuple[str, Any]] = []
     for name, array in arrays.items():
         if array.ndim == 1:
             named.append((name, array))
+        elif titles is not None and len(titles) == array.shape[1]:
+            named += zip(titles, array.T, strict=True)
         else:
             named += [(f"{name}_{n}" if len(arrays) > 1 else "", cells) for n, cells in enumerate(array.T, 1)]
     check_size(length, len(named))
     return _typed_sheet(((name, pd.Series(cells)) for name, cells in named), options, findings)
+
+
+def _column_titles(arrays: dict[str, Any], length: int) -> Any:
+    """A list of texts with one for each column of the only matrix."""
+    widths = [array.shape[1] for array in arrays.values() if array.ndim == 2 and len(array) == length]
+    texts = [array for array in arrays.values() if array.dtype.kind in "OU" and [len(array)] == widths != [length]]
+    return next((array for array in texts if not all(map(looks_like_unit, array))), None)
 
 
 def _arrays(content: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -45,6 +45,8 @@ def read_delimited(head: str, rest: Iterable[bytes], delimiter: str, options: Re
         if index != header.names_row and 2 * sum(cell_kind(cell) == "number" for cell in row) > len(header.headings):
             line = starts[index]
             findings.problem(f"line {line + 1} was taken as part of the header: '{lines[line][:40]}'.")
+    if header.names_row is None and first and len(rows[header.first_data - 1]) > 1:
+        findings.problem(f"line {first} does not fit the columns, so it was not taken as their names.")
     keyed = any(heading.kind == "stamp" for heading in header.headings) or _is_long(header.headings)
     names_line = "" if header.names_row is None else lines[starts[header.names_row]]
     cleaner = LineCleaner(delimiter, len(header.headings), lines[:first], names_line, first + 1, keyed=keyed)

@@ -30,6 +30,7 @@ VALUE_HEADING = re.compile(
     re.IGNORECASE,
 )
 UNIT_HEADING = re.compile(r"(eng[a-z]*[ _.]*)?units?(abbreviation)?|uom|einheit|enhet|单位", re.IGNORECASE)
+_LETTERED = re.compile(r"\w.{0,200}\([A-Z]\)")
 _MAX_NAME = 500
 _MAX_TITLE_ROWS = 20
 
@@ -105,8 +106,9 @@ def find_header(rows: Sequence[Row], *, spaced: bool = False) -> Header:
     if UNIT_HEADING.fullmatch(units[0].rstrip(":")) and TAG_HEADING.fullmatch(names[0].rstrip(":")):
         names = ["", *names[1:]]  # the first cells label the header's rows, not the column
     headings = []
+    lettered = any(text.endswith("(B)") for text in names)  # then Feeder (A) and Feeder (C) have no units
     for text, unit, group, kind in zip(_padded(names, width), units, over, _column_kinds(data, width), strict=True):
-        name, own_unit = split_heading(text)
+        name, own_unit = (text, "") if _LETTERED.fullmatch(text) and lettered else split_heading(text)
         headings.append(Heading(name, own_unit or _bare_unit(unit), group, kind))
     return Header(headings, first, names_row)
 

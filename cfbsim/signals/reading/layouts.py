@@ -10,7 +10,7 @@ import numpy as np
 from cfbsim.errors import InputError
 from cfbsim.signals.reading.cells import Column, Sheet, groups
 from cfbsim.signals.reading.findings import Findings, counted, quoted
-from cfbsim.signals.reading.headers import TIME_WORD, UNIT_HEADING, VALUE_HEADING, split_heading
+from cfbsim.signals.reading.headers import TAG_HEADING, TIME_WORD, UNIT_HEADING, VALUE_HEADING, split_heading
 from cfbsim.signals.reading.long_form import tags_and_values
 from cfbsim.signals.reading.options import check_size
 from cfbsim.signals.reading.quality import QUALITY_SUFFIX, flagged, holds_flags
@@ -48,11 +48,11 @@ def arrange(sheet: Sheet, axes: list[TimeAxis], findings: Findings) -> Layout:
     for column in rest:
         if column.kind == "number":
             _blank_sentinels(column, findings)
-    if (found := tags_and_values(rest, axes[0])) and len(axes) == 1:
-        tag, values = found
-        titles = quoted(column.title for column in values)
+    if found := tags_and_values(rest, axes[0]):
+        tag, measured = found
+        titles = quoted(column.title for column in measured)
         findings.detected["layout"] = f"long: tags in '{tag.title}', values in {titles}"
-        layout = _long(sheet, axes[0], tag, values, rest, findings)
+        layout = _long(sheet, axes[0], tag, measured, rest, findings)
     else:
         layout = _wide(sheet, axes, rest, findings)
     if not layout.units:
@@ -151,7 +151,8 @@ def _wide(sheet: Sheet, axes: list[TimeAxis], rest: list[Column], findings: Find
     if texts := [column.title for column in others if column.kind != "number"]:
         findings.detected["text columns, left out"] = quoted(texts, 20)
     for column in others:
-        if column.kind == "text" and all(label[:1].isdigit() for label in column.labels[:20] if label):
+        is_key = TAG_HEADING.fullmatch(column.name)
+        if column.kind == "text" and not is_key and all(label[:1].isdigit() for label in column.labels[:20] if label):
             findings.problem(
                 f"left out '{column.title}', whose cells are not plain numbers: {quoted(column.labels, 2)}."
             )

@@ -30,7 +30,7 @@ _MAX_WORDS = 200
 
 def _pattern(decimal: str) -> re.Pattern[str]:
     group, mark = f"[{_OTHER[decimal]}' ]", re.escape(decimal)
-    digits = rf"(?:(?:\d{{1,3}}(?:{group}\d{{3}})+|\d+)(?:{mark}\d*)?|{mark}\d+)(?:[eEdD][-+]?\d+)?"
+    digits = rf"(?:\d{{1,3}}(?:{group}\d{{3}})+(?:{mark}\d*)?|(?:\d+(?:{mark}\d*)?|{mark}\d+)(?:[eEdD][-+]?\d+)?)"
     return re.compile(rf"(?:[-+]?{digits}|{digits}-|\({digits}\))(?: ?%)?", re.ASCII)
 
 

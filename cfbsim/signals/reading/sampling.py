@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfbsim.signals.reading.cells import Index
 from cfbsim.signals.reading.options import check_size
 from cfbsim.signals.table import Array, Table
 from cfbsim.signals.units import positive_seconds
@@ -25,6 +26,11 @@ def usual_step(time: Array) -> float:
 def longest_step(step: float, max_gap: float | None) -> float:
     """The longest time between two values that is bridged. The gap between them is one step shorter."""
     return (GAP_SAMPLES * step if max_gap is None else max_gap) + 1.5 * step
+
+
+def long_steps(time: Array, max_gap: float | None = None) -> Index:
+    """The rows that follow a long stretch with none."""
+    return np.flatnonzero(np.diff(time) > longest_step(usual_step(time), max_gap)) + 1
 
 
 def is_switch(values: Array) -> bool:

@@ -21,7 +21,7 @@ def detect_delimiter(head: str) -> str:
     lines = _sample(head)
     if re.fullmatch(r"[^\W\d][^,;\t]*(\n-?\d+,\d+)+", "\n".join(lines)):
         return ";"  # one name above numbers with decimal commas
-    scores = {}
+    scores: dict[str, int] = {}
     for delimiter in SEPARATORS:
         rows = [split_line(line[:2000], delimiter) for line in lines]
         widths = Counter(len(row) for row in rows if any(map(str.isdigit, "".join(row))))

@@ -42,7 +42,9 @@ def read_text_table(path: Path, options: ReadOptions, findings: Findings) -> She
             f"the text after {before!r} is not valid {encoding}. Is the file cut short? If not, give --encoding."
         ) from None
     except (csv.Error, ParserError) as error:
-        raise InputError("the quotes do not pair up. Look for a stray or missing quotation mark.") from error
+        raise InputError(
+            "the quotes do not pair up, or a cell is far too long. Look for a stray or missing quotation mark."
+        ) from error
 
 
 def _read(path: Path, encoding: str, options: ReadOptions, findings: Findings) -> Sheet:
@@ -62,7 +64,7 @@ def _read(path: Path, encoding: str, options: ReadOptions, findings: Findings) -
         if lines:
             rows = path.stat().st_size / len(head.encode(encoding)) * len(lines)
             check_size(rows, len(split_line(lines[-1], delimiter)))
-        _refuse_cut_file(path, encoding, delimiter)
+        _refuse_cut_file(path, encoding, delimiter, findings)
         return read_delimited(head, blocks, delimiter, options, findings)
 
 
@@ -95,7 +97,7 @@ def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield rest
 
 
-def _refuse_cut_file(path: Path, encoding: str, delimiter: str) -> None:
+def _refuse_cut_file(path: Path, encoding: str, delimiter: str, findings: Findings) -> None:
     """A last line with no line end is whole only if it is like those before it."""
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - _SAMPLE) // 4 * 4)
@@ -113,3 +115,5 @@ def _refuse_cut_file(path: Path, encoding: str, delimiter: str) -> None:
         raise InputError(
             f"the file is cut short: its last line stops at '{last[-40:]}'. Export it again, or delete that line."
         )
+    if like_data and len(rows) >= 10 and 0 < len(cells[-1]) < min(len(row[-1]) for row in rows):
+        findings.problem(f"the file may be cut short: it has no last line end, and its last value is '{cells[-1]}'.")

@@ -119,11 +119,11 @@ def _mostly_distinct(column: Column) -> bool:
 def _likely_time(sheet: Sheet) -> list[Column]:
     """T may be a temperature and a column with no name anything, so these must also run like a clock."""
     filled = [column for column in sheet.columns if column.kind != "number" or np.isfinite(column.data).any()]
-    candidates = [column for column in filled if column.name.lower() in ("t", "ts")]
+    candidates = [column for column in filled if column.name.lower() in ("t", "ts", "tout")]
     if filled and (TIME_WORD.search(filled[0].name) or _QUALIFIERS.issuperset(words(filled[0].name))):
         candidates.append(filled[0])
     for column in candidates if len(filled) > 1 else ():
-        sure = column.name == "ts" or (column.name == "t" and column is filled[0])
+        sure = column.name in ("ts", "tout") or (column.name == "t" and column is filled[0])
         if (not column.unit or stated_unit(column)) and _rises(column, evenly=not sure):
             return [column]
     return []

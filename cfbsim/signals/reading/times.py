@@ -49,6 +49,8 @@ def stamp_axis(columns: list[Column], stamps: Array, options: ReadOptions, findi
     dated = np.isfinite(stamps[:, DATE])
     if not dated.any():
         time = stamps[:, CLOCK].copy()
+        if re.search(r"(?<!:)\bmm:ss", f"{columns[0].name} {columns[0].unit}", re.IGNORECASE):
+            return TimeAxis(columns, (time - np.fmin.reduce(time)) / 60, "elapsed", "minutes and seconds")
         known = np.isfinite(time)
         steps = np.diff(time[known], prepend=time[known][:1])
         direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
