@@ -9,7 +9,7 @@ import sys
 import tomllib
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
