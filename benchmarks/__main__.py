@@ -8,6 +8,9 @@ from pathlib import Path
 
 from benchmarks.row import Row
 from cfbsim.cli.printing import print_table
+from validation._pages import write_section
+
+COLUMNS = ("Work", "Beside", "Ours", "Theirs", "Ratio", "Target", "Agreement")
 
 
 def cells(row: Row) -> list[str]:
@@ -27,15 +30,17 @@ def main() -> None:
     topics = [name for name in names if name != "row" and not name.startswith("_")]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("topics", nargs="*", metavar="TOPIC", help=f"any of {', '.join(topics)}; default all")
-    parser.add_argument("--quick", action="store_true", help="smaller jobs")
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--quick", action="store_true", help="smaller jobs")
+    size.add_argument("--write", action="store_true", help="put the tables in docs/speed.md")
     options = parser.parse_args()
     if unknown := set(options.topics) - set(topics):
         parser.error(f"unknown topic {unknown.pop()}; choose from {', '.join(topics)}")
     for topic in options.topics or topics:
-        rows = import_module(f"benchmarks.{topic}").rows(quick=options.quick)
-        print_table(
-            ("Work", "Beside", "Ours", "Theirs", "Ratio", "Target", "Agreement"), map(cells, rows), f"\n{topic}"
-        )
+        rows = list(map(cells, import_module(f"benchmarks.{topic}").rows(quick=options.quick)))
+        print_table(COLUMNS, rows, f"\n{topic}")
+        if options.write:
+            write_section("speed.md", parser.prog, topic, [COLUMNS, *rows])
 
 
 if __name__ == "__main__":

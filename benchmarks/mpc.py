@@ -1,18 +1,16 @@
 """One MPC step beside cvxpy and do-mpc, and the cost of closing the loop."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterator
-from unittest.mock import patch
 
 import numpy as np
 
 import cfbsim
+from benchmarks._boilers import interpreted_boiler
 from benchmarks.row import Row, timed
 from cfbsim import MultiLevel, Signal
 from cfbsim.control import MPC
 from cfbsim.models import StateSpace
-from cfbsim.plants.cfb import Cfb160
 from cfbsim.studies import Design, run_closed_loop
 
 STATES, SIZE, HORIZON = 8, 5, 30
@@ -127,14 +125,9 @@ def step_rows(samples: int, peers: dict[str, Callable[[StateSpace], Solve]]) -> 
         )
 
 
-@patch.dict(os.environ, CFBSIM_CC="none")
 def closed_loop_row(duration: str) -> Row:
     """The open loop replays the closed loop's inputs, so that the plant does the same work in both."""
-
-    class Interpreted(Cfb160):
-        """A class of its own shares no code that an earlier benchmark had compiled."""
-
-    design = Design(cfbsim.load_plant(Interpreted), cfbsim.load_plant("cfb160").control)
+    design = Design(interpreted_boiler(), cfbsim.load_plant("cfb160").control)
     plant, mpc = design.plant, design.controller("ffmpc")
     fuel = {"fuel_lhv": MultiLevel("5%", "30min")}
     closed, run = timed(lambda: run_closed_loop(plant, mpc, duration, fuel).true)

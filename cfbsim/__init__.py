@@ -1,9 +1,7 @@
 """Dynamic simulation, identification and control of waste-fired boilers."""
 
-from importlib import import_module
-from typing import Any
-
 from cfbsim import _gymnasium
+from cfbsim._lazy import lazy_names
 
 __version__ = "0.1.0"
 
@@ -36,14 +34,9 @@ _HOME = {
     "write_health": "cfbsim.report.monitoring",
 }
 __all__ = list(_HOME)
+__getattr__ = lazy_names(__name__, _HOME)
 
 _gymnasium.register_when_imported()
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOME:
-        raise AttributeError(f"module 'cfbsim' has no attribute {name!r}")
-    return getattr(import_module(_HOME[name]), name)
 
 
 def __dir__() -> list[str]:

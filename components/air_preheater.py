@@ -8,7 +8,7 @@ import casadi as ca
 from cfbsim.components import GasPort, contents
 from cfbsim.equations import Component, Eq, Output, Parameter, Variable, connect, der
 from cfbsim.media import gas
-from cfbsim.plants.cfb import Cfb160
+from cfbsim.plants import Cfb160
 
 
 class AirPreheater(Component):

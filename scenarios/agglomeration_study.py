@@ -10,8 +10,8 @@ import numpy as np
 
 import cfbsim
 from cfbsim.media import fluidization, gas
+from cfbsim.report import panels, plot_tables, save_figure, shared_legend
 from cfbsim.signals import measured
-from cfbsim.signals.plotting import panels, plot_tables, save_figure, shared_legend
 
 DAY = 86_400
 # degC: cm/s, of 237 um silica in air (Authorea preprint 425871)

@@ -13,8 +13,7 @@ import cfbsim
 from cfbsim.control import PID, Loop, configure
 from cfbsim.ident import add_fuel_flow, split_at_changes
 from cfbsim.models import Chain, FlueGasBalance, Product
-from cfbsim.report.page import Page
-from cfbsim.signals.plotting import panels, plot_tables, shared_legend
+from cfbsim.report import Page, panels, plot_tables, shared_legend
 from cfbsim.studies import run_closed_loop
 
 RATED, HOUR = 32.2, 3600.0  # MW, s

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import cfbsim
-from cfbsim.report.page import Page
-from cfbsim.signals.plotting import panels, plot_tables, shared_legend
+from cfbsim.report import Page, panels, plot_tables, shared_legend
 from cfbsim.studies import Design, run_closed_loop
 
 LIMIT = 17.5  # kg/s: the line's rated 63 t/h

@@ -11,8 +11,7 @@ import numpy as np
 
 import cfbsim
 from cfbsim.control import PID, Loop, configure
-from cfbsim.report.page import Page
-from cfbsim.signals.plotting import panels, plot_tables, shared_legend
+from cfbsim.report import Page, panels, plot_tables, shared_legend
 from cfbsim.studies import run_closed_loop
 
 # Size and clock period of each test signal, and a loose controller that lets them through. The paper gives neither.

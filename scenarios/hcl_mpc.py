@@ -11,9 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import cfbsim
-from cfbsim.report.page import Page
+from cfbsim.report import Page, panels, plot_tables, shared_legend
 from cfbsim.signals import measured
-from cfbsim.signals.plotting import panels, plot_tables, shared_legend
 
 INPUTS, OUTPUT = ["bicarbonate", "HCl_in"], "HCl_out"
 DAY = 1440  # samples

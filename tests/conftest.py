@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("CFBSIM_CACHE", str(Path(__file__).parent.parent / ".pytest_cache" / "cfbsim"))
 
 import pytest
 from hypothesis import settings

@@ -9,12 +9,10 @@ from importlib import import_module
 from pathlib import Path
 
 from cfbsim.cli.printing import print_table, say
-from cfbsim.signals.files import write_text
+from validation._pages import write_section
 from validation.check import Check, MissingData
 
 COLUMNS = ("Check", "Source", "Expected", "Got", "Tolerance", "Result")
-TABLE_START = "<!-- Written by `python -m validation --write`. -->"
-PAGE = Path(__file__).parent.parent / "docs" / "validation.md"
 
 
 def topics() -> list[str]:
@@ -30,17 +28,6 @@ def cells(check: Check) -> list[str]:
         expected, tolerance = f"≤ {expected}", f"{check.above:.2g}"
     what = f"{check.what} [{check.unit}]" if check.unit else check.what
     return [what, check.source, expected, f"{check.got:.6g}", tolerance, "pass" if check.passed else "MISS"]
-
-
-def write_page(results: dict[str, list[Check]]) -> None:
-    """Replace these topics' tables in the manual, and keep the others."""
-    introduction, _, old = PAGE.read_text(encoding="utf-8").partition(TABLE_START)
-    sections = {part.split("\n", 1)[0]: part.split("\n", 1)[1].strip() for part in old.split("\n### ")[1:]}
-    for topic, checks in results.items():
-        rows = [COLUMNS, ["---"] * len(COLUMNS), *map(cells, checks)]
-        sections[topic] = "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows)
-    tables = "".join(f"\n### {topic}\n\n{sections[topic]}\n" for topic in topics() if topic in sections)
-    write_text(PAGE, f"{introduction}{TABLE_START}\n{tables}")
 
 
 def main() -> int:
@@ -62,7 +49,7 @@ def main() -> int:
             all_passed &= not os.environ.get("CI")
         else:
             if options.write:
-                write_page({topic: checks})
+                write_section("validation.md", parser.prog, topic, [COLUMNS, *map(cells, checks)])
         print_table(COLUMNS, map(cells, checks), f"\n{topic}")
         all_passed &= all(check.passed or check.goal for check in checks)
     return 0 if all_passed else 1

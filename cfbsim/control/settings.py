@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, model_validator
 
 from cfbsim.control.controller import position
-from cfbsim.control.merging import merged
 from cfbsim.errors import InputError
 from cfbsim.signals import Plant, Signal
 from cfbsim.signals.files import PathLike, check_version, read_toml
+from cfbsim.signals.merging import merged
 from cfbsim.signals.settings import Settings, check_settings
 from cfbsim.signals.signal import Role
 from cfbsim.signals.units import quantity, seconds

@@ -1,6 +1,9 @@
-"""Built-in plants and plant files."""
+"""Built-in plants and plant files. The flowsheet classes are there to be subclassed."""
 
+from cfbsim._lazy import lazy_names
 from cfbsim.plants.flowsheet import Flowsheet
 from cfbsim.plants.loading import load_plant
 
-__all__ = ["Flowsheet", "load_plant"]
+_MODULES = {"Cfb160": "cfb", "Cfb160Drum": "cfb_drum", "GrateBoiler": "grate", "Hcl": "hcl"}
+__all__ = ["Cfb160", "Cfb160Drum", "Flowsheet", "GrateBoiler", "Hcl", "load_plant"]
+__getattr__ = lazy_names(__name__, {name: f"{__name__}.{module}" for name, module in _MODULES.items()})

@@ -31,6 +31,12 @@ def built_in_code(name: str) -> Any:
     return getattr(import_module(f"cfbsim.plants.{module}"), member)
 
 
+def name_of(code: type) -> str | None:
+    """The name of the built-in plant whose class this is."""
+    place = f"{code.__module__.removeprefix('cfbsim.plants.')}:{code.__qualname__}"
+    return next((name for name, own in _CODE.items() if own == place), None)
+
+
 def shipped_control(name: str) -> Path | None:
     """A built-in plant's own control file."""
     path = DATA / f"{name}.control.toml"

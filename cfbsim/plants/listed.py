@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Literal
 
-from cfbsim.control.merging import merged
 from cfbsim.equations import Component, Eq, Input, Output, Parameter, Port, Statement, Variable, connect
 from cfbsim.equations.collect import faults_located
 from cfbsim.errors import InputError, blaming, unknown_name
+from cfbsim.signals.merging import merged
 from cfbsim.signals.units import quantity
 
 MAX_COMPONENTS = 2000

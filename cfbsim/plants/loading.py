@@ -5,16 +5,16 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from cfbsim.control.merging import merged
 from cfbsim.equations import Component
 from cfbsim.equations.collect import faults_located
-from cfbsim.equations.flatten import flatten
 from cfbsim.errors import InputError, blaming, unknown_name
+from cfbsim.plants.cache import flattened
 from cfbsim.plants.flowsheet import Flowsheet
 from cfbsim.plants.listed import listed_flowsheet
 from cfbsim.plants.plant_file import VALUE_TABLES
 from cfbsim.plants.recipe import Recipe, find_recipe
 from cfbsim.signals.files import PathLike
+from cfbsim.signals.merging import merged
 from cfbsim.signals.plant import Plant
 from cfbsim.solvers.program import Program
 
@@ -151,6 +151,4 @@ def _options(code: type[Component], layers: _Layers) -> dict[str, Any]:
 
 @lru_cache(maxsize=16)
 def _program(code: type[Component], options: tuple[tuple[str, Any], ...]) -> Program:
-    with faults_located():
-        root = code()
-    return Program(flatten(root, dict(options)))
+    return Program(flattened(code, dict(options)))

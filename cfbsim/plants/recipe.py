@@ -9,7 +9,7 @@ from typing import Any
 
 from cfbsim.equations import Component
 from cfbsim.errors import InputError, unknown_name
-from cfbsim.plants.built_in import DATA, built_in_code, built_in_names, shipped_control
+from cfbsim.plants.built_in import DATA, built_in_code, built_in_names, name_of, shipped_control
 from cfbsim.plants.plant_file import read_plant_file
 from cfbsim.plants.user_code import load_class, names_code
 from cfbsim.signals.files import PathLike, read_toml
@@ -27,15 +27,22 @@ class Recipe:
 
 def find_recipe(source: PathLike | type[Component]) -> Recipe:
     if isinstance(source, type):
-        return Recipe(source.__name__, f"{_file_of(source)}:{source.__name__}", source)
+        return _from_class(source, name_of(source) or f"{_file_of(source)}:{source.__name__}")
     text = os.fspath(source)
     code, _, file = text.rpartition("+")
     if names_code(code) and file.lower().endswith(".toml"):
         return _from_file(file, 0, below=find_recipe(code))
     if names_code(text):
-        flowsheet = load_class(text)
-        return Recipe(flowsheet.__name__, text, flowsheet)
+        return _from_class(load_class(text), text)
     return _from_data(text, Path(), 0)
+
+
+def _from_class(flowsheet: type[Component], base: str) -> Recipe:
+    """A subclass of a built-in plant has its control settings."""
+    recipe = Recipe(flowsheet.__name__, base, flowsheet)
+    if (parent := next(filter(None, map(name_of, flowsheet.__mro__)), None)) and (control := shipped_control(parent)):
+        recipe.layers.append((parent, {"control": read_toml(control), "built_in": True}))
+    return recipe
 
 
 def _file_of(flowsheet: type) -> str:

@@ -10,6 +10,7 @@ from cfbsim.control import PID, Loop, configure
 from cfbsim.control.controller import position, with_role
 from cfbsim.control.settings import Control
 from cfbsim.errors import ComputationError, InputError, warn
+from cfbsim.plants import Flowsheet
 from cfbsim.rig.devices import Actuator, Cable, Transmitter
 from cfbsim.rig.settings import ActuatorSettings, ChannelSettings, InstrumentSettings, RigSettings
 from cfbsim.rig.station import SafeState, Station
@@ -30,6 +31,8 @@ def plant_and_loops(plant: Plant, control: Control, settings: RigSettings) -> tu
     for name in settings.instruments:
         position(name, plant.outputs, "output", "instruments")
     plant = configure(plant, control)
+    if isinstance(plant, Flowsheet):
+        plant.simulator.program.native.stay_as_is()
     has_pairs = with_role(plant.inputs, "manipulated") and with_role(plant.outputs, "controlled")
     if settings.controller == "none" or not has_pairs:
         return plant, PID(plant, [])

@@ -4,7 +4,6 @@ The code does the same operations in the same order as CasADi's interpreter, so 
 """
 
 import contextlib
-import hashlib
 import os
 import platform
 import shutil
@@ -19,13 +18,12 @@ import casadi as ca
 
 from cfbsim.equations.dae import Function
 from cfbsim.errors import ComputationError, InputError
-from cfbsim.signals.files import cache_folder
+from cfbsim.signals.files import cache_folder, digest, prune_cache
 
 FLAGS = ("-shared", "-fPIC", "-ffp-contract=off", "-fno-builtin-pow", "-fno-math-errno")
 LIBRARY_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 STEPS_TO_REPAY = 12_000  # compiling takes about as long as this many interpreted steps, whatever the model's size
 MOST_OPTIMISED = 30_000  # operations; past this the optimiser's time grows faster than the model
-MOST_KEPT = 200
 
 # Inline forms of C's fmin and fmax, which compilers otherwise leave as calls.
 _PREAMBLE = """#include <math.h>
@@ -64,10 +62,6 @@ def c_source(functions: Sequence[Function]) -> str:
     return _PREAMBLE + generator.dump()
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:24]
-
-
 class Native:
     """Hands out a model's functions: interpreted at first, and compiled once that has been worth it."""
 
@@ -101,6 +95,12 @@ class Native:
             self._building.start()
         return self.is_compiled
 
+    def stay_as_is(self) -> None:
+        """Take cached code if there is any, but never compile: a run on a real clock cannot wait for that."""
+        if not self._building:
+            self._load()
+        self._settled = True
+
     def require(self) -> None:
         """Compile now, unless the cache has the code."""
         if self._building:
@@ -122,11 +122,11 @@ class Native:
     def _load(self) -> bool:
         if not self._key:
             content = [function.serialize() for function in self._interpreted.values()]
-            self._key = _digest(repr((content, FLAGS, _PREAMBLE, ca.__version__, platform.machine())).encode())
+            self._key = digest(repr((content, FLAGS, _PREAMBLE, ca.__version__, platform.machine())).encode())
         for path in cache_folder().glob(f"{self._key}-*{LIBRARY_SUFFIX}"):
             with contextlib.suppress(OSError, RuntimeError):
                 # Loading a damaged library could crash the process, so its name holds its checksum.
-                if path.stem.endswith(_digest(path.read_bytes())):
+                if path.stem.endswith(digest(path.read_bytes())):
                     self._compiled = {name: ca.external(name, str(path.absolute())) for name in self._interpreted}
                     path.touch()
                     break
@@ -141,10 +141,8 @@ class Native:
             code, library = Path(scratch, "model.c"), Path(scratch, f"model{LIBRARY_SUFFIX}")
             code.write_text(source, encoding="utf-8")
             compile_library([code], library, "--solver compiled", ["-O1" if operations < MOST_OPTIMISED else "-O0"])
-            os.replace(library, folder / f"{self._key}-{_digest(library.read_bytes())}{LIBRARY_SUFFIX}")
-        with contextlib.suppress(OSError):
-            for old in sorted(folder.glob(f"*-*{LIBRARY_SUFFIX}"), key=os.path.getmtime)[:-MOST_KEPT]:
-                old.unlink()
+            os.replace(library, folder / f"{self._key}-{digest(library.read_bytes())}{LIBRARY_SUFFIX}")
+        prune_cache(f"*-*{LIBRARY_SUFFIX}")
 
     def _build_quietly(self, source: str) -> None:
         with contextlib.suppress(OSError, InputError, ComputationError):  # the run goes on interpreted

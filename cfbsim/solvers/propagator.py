@@ -18,6 +18,12 @@ TAYLOR_NORM, TAYLOR_TERMS = 0.25, 9
 _NEWTON = ((1, 0, 0, 0), (0, 1, 0, 0), (0, -1 / 2, 1, 0), (0, 1 / 3, -1, 1))
 
 
+def _flushed(matrix: Array) -> Array:
+    """Fast modes decay into the subnormal range, where arithmetic is many times slower."""
+    matrix[abs(matrix) < 1e-100] = 0.0
+    return matrix
+
+
 @dataclass(frozen=True)
 class _Response:
     """After `time`: exp(A t), and the state that the forcing t^k / k! has built up from zero, for each degree k."""
@@ -29,7 +35,7 @@ class _Response:
     def then(self, later: "_Response") -> "_Response":
         shift = sum(np.eye(DEGREES, k=-k) * self.time**k / math.factorial(k) for k in range(DEGREES))
         forced = later.free @ self.forced + np.tensordot(shift, later.forced, 1)
-        return _Response(self.time + later.time, later.free @ self.free, forced)
+        return _Response(self.time + later.time, _flushed(later.free @ self.free), _flushed(forced))
 
 
 class Propagator:

@@ -9,13 +9,13 @@ from typing import Any
 
 from cfbsim.control import Controller, configure
 from cfbsim.control.controller import with_role
-from cfbsim.control.merging import merged
 from cfbsim.control.pairing import StepTests, step_tests
 from cfbsim.control.settings import FORMAT_VERSION, Control, ControlSettings, IdentificationSettings, source_of
 from cfbsim.errors import InputError, unknown_name
 from cfbsim.models import Model, load_model
 from cfbsim.signals import MultiLevel, Plant, Step, Table
 from cfbsim.signals.files import PathLike, write_toml
+from cfbsim.signals.merging import merged
 from cfbsim.signals.settings import check_settings
 from cfbsim.studies.emissions import check_emission, starting_feed
 from cfbsim.studies.excitation import closed_loop_runs, excitation_runs, identify_plant

@@ -1,5 +1,6 @@
 """Experiments on a plant, and the model that they give."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -63,4 +64,7 @@ def identify_plant(plant: Plant, runs: Sequence[Table], settings: Identification
     outputs = [signal for signal in plant.outputs if signal.role == "controlled"]
     signals = [plant.signal(name) for name in dict.fromkeys([*settings.sizes, *settings.measures])]
     options: dict[str, Any] = ({"feedthrough": False} if settings.method == "n4sid" else {}) | settings.options
-    return identify(list(runs), inputs=signals, outputs=outputs, method=settings.method, order=order, **options)
+    with warnings.catch_warnings():
+        if not settings.controller:  # these runs are known to be in open loop
+            warnings.filterwarnings("ignore", "signs of feedback")
+        return identify(list(runs), inputs=signals, outputs=outputs, method=settings.method, order=order, **options)

@@ -39,9 +39,7 @@ class StartTransients:
         slowest = 1 / rates[rates > 1e-9].min(initial=np.inf)
         self._bases = []
         for piece, rows in _row_ranges(pieces) if slowest else ():
-            decays = np.exp(
-                -np.outer(piece.time, 1 / (min(slowest, piece.time[-1] + 1e-9) * np.array(DECAY_SHARES)))
-            )
+            decays = np.exp(-np.outer(piece.time, 1 / (min(slowest, piece.time[-1] + 1e-9) * np.array(DECAY_SHARES))))
             for output in np.flatnonzero(used[rows].sum(axis=0) > 10 * len(DECAY_SHARES)):
                 directions, strengths, _ = np.linalg.svd(decays * used[rows, output, None], full_matrices=False)
                 self._bases.append((rows, output, directions[:, strengths > 0.01]))

@@ -4,6 +4,8 @@ import pytest
 
 import cfbsim
 from cfbsim.media import water
+from cfbsim.plants.built_in import built_in_code
+from cfbsim.plants.cache import flattened
 
 HEATER = """
 connections = [["pump.outlet", "tube.inlet"], ["tube.outlet", "drain.inlet"], ["coil.surface", "tube.wall"]]
@@ -111,3 +113,12 @@ def test_code_is_named_on_the_command_line_and_a_file_laid_over_it(cli, file):
     cfbsim.load_plant(f"{code}:Mine", {"fuel": 12.5}).save(saved := code.with_name("fit.toml"))
     assert "never runs code" in cli("steady", saved).err
     assert json.loads(cli("steady", f"{code}:Mine+{saved}", "--json").out)["fuel"] == 12.5
+
+
+def test_a_cached_model_is_the_same_as_a_fresh_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("CFBSIM_CACHE", str(tmp_path))
+    fresh, cached = (flattened(built_in_code("hcl"), {}) for _ in range(2))
+    assert len(list(tmp_path.iterdir())) == 1
+    for name, value in vars(fresh).items():
+        same = getattr(cached, name)
+        assert same.serialize() == value.serialize() if hasattr(value, "serialize") else same == value

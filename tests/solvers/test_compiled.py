@@ -72,6 +72,7 @@ def test_concurrent_processes_share_the_cache_and_a_damaged_one_is_rebuilt(cache
         return {float(job.communicate()[0]) for job in jobs}
 
     assert len(first := results(2)) == 1
+    assert {path.suffix for path in cache.iterdir()} == {".model", compiled.LIBRARY_SUFFIX}
     for library in cache.iterdir():
         library.write_bytes(library.read_bytes()[:5000])
     assert results(1) == first
