@@ -21,7 +21,7 @@ NONLINEAR = ("hw", "nnarx", "forest")
 NONLINEAR_PRICE, FEEDBACK_PRICE = 0.07, 0.15
 SHORT_DATA = 3000  # output values; with fewer, one held-out stretch is a poor judge of a nonlinear model
 STRONGLY_NONLINEAR = 0.7  # a nonlinear model's training error, over a linear one's
-SCREEN_FROM = 5  # inputs times outputs
+MANY_CHANNELS = 5  # inputs times outputs
 FEWEST_NONLINEAR_SAMPLES = 200
 MOST_CHANNELS = {"oe": 30, "process": 6, "hw": 30, "nnarx": 30, "forest": 30}  # inputs times outputs
 EXCITED = "auto chose two-stage, as excitations were named: under feedback, a free-run fit favours biased models."
@@ -96,7 +96,9 @@ def _unsuited(method: str, data: Split, linear: bool) -> str:
 
 
 def _entry(method: str, data: Split, order: int | None, seed: int) -> Entry:
-    options = {"refine": True} if method == "n4sid" else {}
+    options: dict[str, Any] = {"refine": True} if method == "n4sid" else {}
+    if method == "nnarx" and len(data.train.inputs) * len(data.train.outputs) >= MANY_CHANNELS:
+        order, options = order or 3, {"members": 3}  # a search for each output would take minutes
     fit = METHODS[method].load()(data, order, seed=seed, **options)
     if isinstance(fit.model, LinearModel) and not fit.model.stable:
         raise CfbsimError("its fit is unstable")
@@ -110,7 +112,7 @@ def _entry(method: str, data: Split, order: int | None, seed: int) -> Entry:
 
 def _worth_nonlinear(entries: list[Entry], data: Split, seed: int) -> bool:
     """With many signals, where nonlinear fits take long: do random curves explain the best linear model's errors?"""
-    if len(data.train.inputs) * len(data.train.outputs) < SCREEN_FROM:
+    if len(data.train.inputs) * len(data.train.outputs) < MANY_CHANNELS:
         return True
     model = min(entries, key=lambda entry: entry.error).fit.model
     return nonlinear_gain(model, data, seed) > NONLINEAR_PRICE / 2

@@ -197,7 +197,7 @@ class Training:
         """The weight decay follows the errors down, so that it stays that of a prior with weights of about one."""
         weights = self._fresh(hidden, random) if start is None else self._weights(start)
         values = self._with_starts(weights)
-        for _ in range(ROUNDS):
+        for _ in range(ROUNDS if start is None or self.y.size < MAX_ROWS // 4 else 1):
             if self.simulation:
                 values = self._on_simulation(values, _decay(self._errors(self.y, self._runs(values))[0]), 14)
             else:

@@ -102,7 +102,6 @@ def fit_nnarx(
         committees.append(good[:members] + others)
 
     def fit(experiments: Experiments) -> NeuralArx:
-        """Each call starts from the networks of the one before."""
         for i in progress(range(len(committees)), "Training networks"):
             committees[i] = Trainer(experiments.only(i), hidden, refine, random).retrained(committees[i])
         return model(experiments)
@@ -118,8 +117,7 @@ def fit_nnarx(
 
     listings: list[Listing] = []
     note = f"The networks were trained on the {'simulation' if refine else 'one-step'} error."
-    first = fit(data.train) if data.train.samples > SEARCH_SAMPLES else model(data.train)
-    return Fit(first, fit, [note], listings)
+    return Fit(model(data.train), fit, [note], listings)
 
 
 def _delays(problem: Problem, output: int) -> list[tuple[int, ...]]:
