@@ -26,4 +26,6 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], title: st
     if title:
         print(_printable(title))
     for line in lines:
-        print(_printable("  ".join(pad(*cell) for pad, *cell in zip(align, line, widths, strict=True)).rstrip()))
+        print(
+            _printable("  ".join(pad(cell, size) for pad, cell, size in zip(align, line, widths, strict=True)).rstrip())
+        )

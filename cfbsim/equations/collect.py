@@ -133,7 +133,7 @@ def _add_variable(system: System, component: Component, variable: Variable) -> N
         guesses = np.broadcast_to(to_si(np.array(variable.guess, dtype=float), unit), len(symbols)).tolist()
     scale = variable.scale
     if isinstance(scale, str):
-        given = component._given.get(scale, component.declared(Parameter)[scale].default)
+        given: Any = component._given.get(scale, component.declared(Parameter)[scale].default)
         scale = None if isinstance(given, ca.SX) else abs(quantity(given, unit))
     scale = scale and factor * scale
     low, high = to_si(variable.low, unit), to_si(variable.high, unit)
@@ -148,7 +148,7 @@ def _add_port(system: System, port: Port) -> None:
     members = [("", name, symbol) for name, symbol in port.potentials.items()]
     members += [("", name, port.flow) for name in port.named(Flow)]
     for side in ("arriving", "leaving"):
-        members += [(f"{side}." if two_way else "", *item) for item in vars(getattr(port, side)).items()]
+        members += [(f"{side}." * two_way, name, symbol) for name, symbol in vars(getattr(port, side)).items()]
     for side, name, symbols in members:
         declared = port.variables[name]
         guess = None if declared.guess is None else to_si(declared.guess, declared.unit)

@@ -69,11 +69,11 @@ def _tear(contains: dict[Equation, list[Unknown]], unknowns: list[Unknown], cons
     waiting = {equation: [u for u in row if u in inside] for equation, row in contains.items()}
     appears: dict[Unknown, list[Equation]] = {unknown: [] for unknown in unknowns}
     for equation, row in waiting.items():
-        for unknown in row:
-            appears[unknown].append(equation)
+        for member in row:
+            appears[member].append(equation)
     ready: list[Equation] = []
     for _ in unknowns:
-        unknown = None
+        unknown: Unknown | None = None
         while ready and unknown is None:
             equation = ready.pop()
             if waiting[equation] and (value := _isolated(equation, waiting[equation][0], constants)) is not None:

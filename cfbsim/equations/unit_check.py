@@ -64,7 +64,7 @@ class _Checker:
 
     def of(self, expression: Expr) -> Known:
         """The dimension, found without recursion since a long sum is a deep tree."""
-        stack = [(expression, key(expression), None)]
+        stack: list[tuple[Expr, int, list[tuple[Expr, int]] | None]] = [(expression, key(expression), None)]
         while stack:
             node, identity, operands = stack.pop()
             if operands is not None:

@@ -99,7 +99,7 @@ def _data(flowsheet: Flowsheet, plant: Plant) -> str:
     }
     units = [parse_unit(s.unit) for s in (*flowsheet.inputs, *flowsheet.outputs, *flowsheet.parameters.values())]
     signals = (*plant.inputs, *plant.outputs, *plant.parameters.values())
-    numbers = {
+    numbers: dict[str, Iterable[float]] = {
         "START_V": run.v,
         "START_K": run.k,
         "SCALE": [slot.scale for slot in dae.slots + dae.sampled],

@@ -8,6 +8,8 @@ from cfbsim.media.coefficients import T_REFERENCE
 from cfbsim.media.gas import AIR, ATOMIC_MASS, MOLAR_MASS, SPECIES
 from cfbsim.media.solids import ASH
 
+__all__ = ["adiabatic_temperature", "flue_gas", "oxygen_demand", "products", "stoichiometric_air"]
+
 CONSTITUENTS = (*gas.ELEMENTS, "moisture", "ash")
 
 

@@ -3,6 +3,8 @@
 from cfbsim.equations.dimensions import returns
 from cfbsim.media.algebra import Value, exp, log, maximum, sqrt
 
+__all__ = ["minimum_fluidization_velocity", "terminal_velocity", "wall_heat_transfer"]
+
 GRAVITY = 9.80665  # m/s2
 _DILUTE = 0.05  # kg/m3; below about this concentration the wall's coefficient levels off
 

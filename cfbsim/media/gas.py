@@ -12,6 +12,28 @@ from cfbsim.errors import InputError, unknown_name
 from cfbsim.media.algebra import Value, clip, dot, horner, minimum, sqrt
 from cfbsim.media.coefficients import FITS, T_REFERENCE
 
+__all__ = [
+    "AIR",
+    "CO",
+    "CO2",
+    "H2O",
+    "N2",
+    "O2",
+    "SO2",
+    "SPECIES",
+    "HCl",
+    "conductivity",
+    "density",
+    "dry_fraction",
+    "enthalpy",
+    "from_mole_fractions",
+    "heat_capacity",
+    "molar_mass",
+    "mole_fractions",
+    "temperature",
+    "viscosity",
+]
+
 Composition = Any  # seven indexable values
 
 SPECIES = ("N2", "O2", "CO2", "H2O", "CO", "SO2", "HCl")

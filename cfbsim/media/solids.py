@@ -6,6 +6,8 @@ from cfbsim.equations.dimensions import returns
 from cfbsim.media.algebra import Value, sqrt
 from cfbsim.media.coefficients import FITS, T_REFERENCE
 
+__all__ = ["ASH", "CHAR", "SAND"]
+
 
 @dataclass(frozen=True)
 class Solid:

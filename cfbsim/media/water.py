@@ -11,6 +11,19 @@ from cfbsim.media.algebra import Value, clip, horner, maximum, minimum, sqrt, wh
 from cfbsim.media.coefficients import FITS, T_REFERENCE
 from cfbsim.media.gas import H2O
 
+__all__ = [
+    "density",
+    "enthalpy",
+    "liquid_density",
+    "liquid_enthalpy",
+    "quality",
+    "saturation_pressure",
+    "saturation_temperature",
+    "temperature",
+    "vapour_density",
+    "vapour_enthalpy",
+]
+
 MIN_PRESSURE = 611.213  # Pa, saturation at 0 degC
 MAX_PRESSURE = 16.5291643e6  # Pa, saturation at 350 degC, where region 3 begins
 CRITICAL_PRESSURE = 22.064e6  # Pa

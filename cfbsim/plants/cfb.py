@@ -197,7 +197,7 @@ class Cfb160(CfbBoiler):
 
     def equations(self) -> Iterator[Statement]:
         yield from super().equations()
-        path = (
+        path: tuple[Any, ...] = (
             self.feed,
             self.economizer,
             self.evaporator,

@@ -38,7 +38,7 @@ def listed_flowsheet(base: type[Component] | None, files: Sequence[Mapping[str, 
         return base
     if not 0 < len(listing["components"]) + bool(base) <= MAX_COMPONENTS:
         raise InputError(f"list from 1 to {MAX_COMPONENTS} components, each as [components.NAME], or name a base.")
-    return _flowsheet_class(base or Component, json.dumps(listing, default=str))
+    return _flowsheet_class(base or Component, json.dumps(listing, default=str))  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=16)
@@ -119,7 +119,7 @@ def _kind(name: str, entry: Any, inputs: dict[str, Input]) -> type[Component]:
             )
         own = parameters[key]
         unit = own.unit_in(kind(**{k: v for k, v in entry.items() if k in kind().options}))
-        details = {"low": own.low, "high": own.high, "doc": own.doc}
+        details: dict[str, Any] = {"low": own.low, "high": own.high, "doc": own.doc}
         details |= _signal_details(link, ("input", "value"), unit, "input", f"{where}.{key}")
         nominal = quantity(link.get("value", own.default or 0), unit, what=f"{where}.{key}")
         inputs.setdefault(link["input"], Input(nominal, unit, **details))
@@ -150,9 +150,9 @@ def _output(name: str, entry: Mapping[str, Any], parts: Mapping[str, Component])
     part, _, variable = entry["variable"].rpartition(".")
     declared = parts[part].declared(Variable)[variable]
     unit = declared.unit_in(parts[part])
-    return Output(
-        unit, **{"doc": declared.doc} | _signal_details(entry, ("variable",), unit, "output", f"outputs.{name}")
-    )
+    details = _signal_details(entry, ("variable",), unit, "output", f"outputs.{name}")
+    details.setdefault("doc", declared.doc)
+    return Output(unit, **details)
 
 
 def _member(parts: Mapping[str, Component], path: Any, kind: type[Port] | type[Variable]) -> Any:

@@ -81,7 +81,7 @@ def _flowsheet(recipe: Recipe, layers: _Layers, solver: str, tolerance: float | 
     with blaming(files[-1] if files else ""):
         code = listed_flowsheet(recipe.code, [contents for _, contents in layers])
         options = _options(code, layers)
-        program = _program(code, tuple(sorted(options.items())))
+        program = _program(code, tuple(sorted(options.items())))  # type: ignore[arg-type]
     plant = Flowsheet(program, recipe.name, solver=solver, tolerance=tolerance)
     plant.component, plant.design_point = code, code.design_point
     targets: dict[str, float] = {}

@@ -20,7 +20,8 @@ MOST_CAUSES = 10
 def campaign_page(folder: Folder) -> Page:
     plan, settings = folder.plan, folder.plan.settings
     counts: Counter[tuple[str, str]] = Counter()
-    drawn, failures, stride = [], [], -(-settings.episodes // MOST_DRAWN)
+    failures: list[list[Any]] = []
+    drawn, stride = [], -(-settings.episodes // MOST_DRAWN)
     for entry in folder.entries():
         labels = {entry["status"]}
         if entry["status"] == "done":

@@ -42,7 +42,7 @@ def _places(names: Sequence[str], links: Sequence[Link], given: Mapping[str, tup
     placed = {name: np.array(given[name], dtype=float) for name in names if name in given}
     while waiting := [name for name in names if name not in placed]:
         name = max(waiting, key=lambda name: sum(other in placed for other in neighbours[name]))
-        taken = np.array(list(placed.values()) or [(-1.2, 0.0)])
+        taken = np.array(list(placed.values()) or [np.array([-1.2, 0.0])])
         ranges = zip(taken.min(axis=0), taken.max(axis=0), strict=True)
         grid = np.stack(np.meshgrid(*(np.arange(low - 1.2, high + 1.3, 0.2) for low, high in ranges)), -1).reshape(
             -1, 2

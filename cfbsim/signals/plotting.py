@@ -14,7 +14,7 @@ from cfbsim.signals.files import PathLike, atomic_path
 from cfbsim.signals.table import Array, Table, header
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00", "#000000")
 
 
 def plain(text: str) -> str:

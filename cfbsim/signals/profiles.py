@@ -52,7 +52,7 @@ class Step(Profile):
     at: Span = 0.0
 
     def change(self, time: Array, signal: Signal, start: float) -> Array:
-        return _size(self.size, signal, start) * (time >= seconds(self.at, "step time") - 1e-9)
+        return _size(self.size, signal, start) * (time >= seconds(self.at, "step time") - 1e-9).astype(float)
 
 
 def named_steps(texts: Iterable[str], what: str = "step") -> dict[str, list[Profile]]:

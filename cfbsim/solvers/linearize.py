@@ -29,7 +29,7 @@ def steady_gains(program: Program, v: Array, k: Array, knowns: Sequence[int]) ->
     unknowns = [*range(len(v)), *range(first_sampled, first_sampled + len(dae.sampled))]
     columns, size = [*unknowns, *(len(v) + position for position in knowns)], len(unknowns)
     rest, outputs = program.rest_slopes(v, k, columns), program.output_slopes(v, k, columns)
-    moved = -np.linalg.solve(rest[:, :size], rest[:, size:])
+    moved: Array = -np.linalg.solve(rest[:, :size], rest[:, size:]).astype(float)
     return moved, outputs[:, size:] + outputs[:, :size] @ moved
 
 

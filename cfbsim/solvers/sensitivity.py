@@ -61,7 +61,10 @@ class SensitivityRun:
         return replace(
             dae,
             copies=count + 1,
-            **{name: repeated(getattr(dae, name)) for name in ("states", "algebraic", "sampled", "outputs")},
+            states=repeated(dae.states),
+            algebraic=repeated(dae.algebraic),
+            sampled=repeated(dae.sampled),
+            outputs=repeated(dae.outputs),
             rates=ca.Function("rates", arguments, ca.cse([with_slopes(dae.rates(v, k))])),
             observe=ca.Function("observe", arguments, ca.cse([with_slopes(outputs), margins])),
             update=ca.Function("update", [*arguments, due], [with_slopes(dae.update(v, k, due))]),

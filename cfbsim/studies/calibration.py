@@ -89,13 +89,13 @@ def _fitted(plant: Flowsheet, fit: Fit, tables: Sequence[Table]) -> tuple[list[S
         )
         if ranges[-1][0] >= ranges[-1][1]:
             raise InputError(f"{name}: the lower bound must be under the upper one.")
-    return [known[name] for name in bounds], *np.array(ranges).T
+    return [known[name] for name in bounds], np.array(ranges)[:, 0], np.array(ranges)[:, 1]
 
 
 def _unbroken(plant: Flowsheet, table: Table, steady: bool) -> list[Table]:
     inputs = [name for name in plant.input_names if name in table]
     if steady:
-        whole = np.isfinite(table.matrix(inputs)).all(axis=1) if inputs else np.ones(len(table), bool)
+        whole = np.isfinite(np.column_stack([table.time, *(table[name] for name in inputs)]).sum(axis=1))
         if not 0 < whole.sum() <= MOST_POINTS:
             raise InputError(f"{table.source}: {whole.sum()} rows have every input; give 1 to {MOST_POINTS:,}.")
         return [table.rows(whole)]

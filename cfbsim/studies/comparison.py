@@ -67,7 +67,7 @@ class Comparison:
 
     def _scores(self, controller: str, signal: str) -> dict[str, float]:
         error = self.deviation(controller, signal)
-        return {"std": float(error.std()), "rms": float(np.sqrt(np.mean(error**2))), "peak": float(abs(error).max())}
+        return {"std": float((error - error[0]).std()), "rms": float(np.sqrt(np.mean(error**2))), "peak": float(abs(error).max())}
 
     def travel(self, controller: str, signal: str) -> float:
         """The sum of an input's moves, up or down."""

@@ -38,7 +38,7 @@ class PlantEnv(gymnasium.Env):  # type: ignore[name-defined]
     a weight by controlled output for the default, 1 / (1 + the weighted squares of errors and moves).
     """
 
-    metadata: ClassVar = {"render_modes": []}
+    metadata: ClassVar[dict[str, Any]] = {"render_modes": []}
 
     def __init__(
         self,
@@ -142,8 +142,8 @@ class PlantEnv(gymnasium.Env):  # type: ignore[name-defined]
         if self._reward:
             reward = float(self._reward(self.true_values()))
         else:
-            error = (y - np.minimum(np.maximum(y, self._wanted_low), self._wanted_high)) * self._weights
-            reward = 1 / (1 + float(error.dot(error) + move.dot(move)))
+            distance = (y - np.minimum(np.maximum(y, self._wanted_low), self._wanted_high)) * self._weights
+            reward = 1 / (1 + float(distance.dot(distance) + move.dot(move)))
         return self._observation(), reward, False, row + 2 == len(self._time), {}
 
     def _ended(self, cause: str) -> tuple[Array, float, bool, bool, dict[str, Any]]:

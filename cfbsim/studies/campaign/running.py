@@ -74,7 +74,8 @@ def _on_dask(job: Job, episodes: Iterator[Episode], workers: int, scheduler: str
         client = stack.enter_context(_client(dask, stack, workers, scheduler))
         # As a task, and not scattered, the job is made again if the workers that hold it die.
         shared = client.submit(_same, job, pure=False)
-        queue, by_key, finished = dask.as_completed(loop=client.loop), {}, 0
+        queue, finished = dask.as_completed(loop=client.loop), 0
+        by_key: dict[str, Episode] = {}
         room = QUEUED_PER_THREAD
         while True:
             if finished % 50 == 0:
