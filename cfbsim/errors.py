@@ -1,10 +1,12 @@
 """The errors and warnings that users see."""
 
 import difflib
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 
@@ -64,7 +66,10 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
+        # Either installer keeps the cfbsim that is there, wherever it came from, and adds what the extra lists.
+        python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+        install = f"{python} -m pip install" if find_spec("pip") else f"uv pip install --python {python}"
         raise InputError(
-            f"{purpose} needs the '{extra}' extra ({module} is missing). "
-            f'In the cfbsim folder, run: pip install ".[{extra}]"'
+            f"{purpose} needs the '{extra}' extra ({(error.name or module).partition('.')[0]} is missing). "
+            f'Run: {install} "cfbsim[{extra}]"'
         ) from error

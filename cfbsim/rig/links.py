@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 from urllib.parse import urlsplit
 
-from cfbsim.errors import ComputationError, InputError
+from cfbsim.errors import ComputationError, InputError, import_extra
 from cfbsim.rig.registers import DIRECTORY_REGISTER, decode, decode_text, encode
 from cfbsim.rig.security import APPLICATION_URI, Credentials, credentials_for, self_signed
 from cfbsim.rig.tags import NAMESPACE_INDEX, Directory, Tag
@@ -174,6 +174,7 @@ def check_address(address: str, user: str | None) -> None:
         raise InputError(f"{address}: write the address like modbus://127.0.0.1:5020 or opc.tcp://127.0.0.1:4840.")
     if user and where.scheme == "modbus":
         raise InputError("Modbus has no users. Leave --user out, or connect over opc.tcp.")
+    import_extra("pymodbus" if where.scheme == "modbus" else "asyncua", "rig", "The soft PLC")
 
 
 @contextmanager
