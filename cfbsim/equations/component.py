@@ -96,6 +96,8 @@ class Component:
         held = enumerate(value) if isinstance(value, list | tuple) else [(None, value)]
         owned = []
         for index, part in held:
+            if isinstance(part, type) and issubclass(part, Component) and name not in self._declarations:
+                raise InputError(f"{name} holds a class, not a part. Write {part.__name__}(), with brackets.")
             if isinstance(part, Component):
                 path = self.full_name(name if index is None else f"{name}[{index}]")
                 if part._path is None:

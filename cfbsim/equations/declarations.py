@@ -111,6 +111,11 @@ class Parameter(Quantity):
         component._given[self.name] = value
 
 
+def _check_role(role: str, allowed: tuple[str, ...]) -> None:
+    if role not in allowed:
+        raise unknown_name("role", str(role), allowed)
+
+
 class Input(Parameter):
     """An input of the plant, unless the enclosing component binds it. `details` are further fields of `Signal`.
 
@@ -120,6 +125,7 @@ class Input(Parameter):
     def __init__(
         self, nominal: float, unit: str = "", *, role: Role = "manipulated", actuator: str = "", **details: Any
     ) -> None:
+        _check_role(role, ("manipulated", "disturbance"))
         self.actuator = actuator
         limits = {key: details[key] for key in ("low", "high", "doc") if key in details}
         super().__init__(nominal, unit, **limits)
@@ -159,5 +165,6 @@ class Output(Variable):
     """A variable that the plant reports. `details` are further fields of `Signal`."""
 
     def __init__(self, unit: str = "", *, role: Role = "measured", **details: Any) -> None:
+        _check_role(role, ("controlled", "measured"))
         super().__init__(unit, doc=details.get("doc", ""))
         self.details = {"role": role, **details}

@@ -60,6 +60,8 @@ MISTAKES = {
     "impossible operating point": ("drain_time=50", "leak=3", 1, ["no steady state", "tank.mass is below 0"]),
     "division by zero": ("drain_time=50", "spare=0", 1, ['tank: "purity"', "division by zero"]),
     "Python's if": ("1 / self.spare", "1 if self.mass > 0 else 0", 2, ["silo.py, line 22", "if_else"]),
+    "misspelt role": ('Output("kg")', 'Output("kg", role="control")', 2, ["line 27", "Did you mean 'controlled'"]),
+    "class for a part": ("Tank(drain_time=50)", "Tank", 2, ["silo.py, line 32", "Write Tank()"]),
     "syntax": ("class Silo(Component):", "class Silo(Component)", 2, ["silo.py, line 25"]),
 }
 
