@@ -19,6 +19,7 @@ from cfbsim.signals.table import Array
 from cfbsim.signals.units import convert
 
 MAX_PLANNED_VALUES = 1000
+SAME_SIGNALS = "To give a site's tags the plant's names and units, identify the model with --tags."
 HORIZON = 60
 # Defaults, as shares of each signal's scale.
 MOVE_WEIGHT, REST_WEIGHT = 1.0, 0.1
@@ -62,12 +63,10 @@ class MPC(Controller):
                 position(name, plant.inputs + plant.outputs, "signal", key)
         signals = plant.inputs + plant.outputs
         for name in model.input_names:
-            position(
-                name,
-                [s for s in signals if s.role != "controlled"],
-                "input",
-                f"{model.name} does not match {plant.name}",
-            )
+            try:
+                position(name, [s for s in signals if s.role != "controlled"], "input")
+            except InputError as error:
+                raise InputError(f"{model.name} does not match {plant.name}: {error} {SAME_SIGNALS}") from None
         moved = [name for name in with_role(plant.inputs, "manipulated") if name in model.input_names]
         held = [name for name in with_role(plant.outputs, "controlled") if name in model.output_names]
         if not moved or not held:
@@ -263,4 +262,4 @@ def _scale_in(model: Plant, signal: Signal) -> float:
     try:
         return convert(signal.typical_change, signal.unit or unit, unit or signal.unit, difference=True)
     except InputError as error:
-        raise InputError(f"{model.name}, signal {signal.name}: {error}") from None
+        raise InputError(f"{model.name}, signal {signal.name}: {error} {SAME_SIGNALS}") from None

@@ -72,7 +72,7 @@ def ratio_table(result: Comparison) -> Listing | None:
 
 
 def remarks(result: Comparison) -> list[str]:
-    """What limited each run: safe moves, and inputs at the end of their range."""
+    """What limited each run: safe moves, inputs at the end of their range, and loops that hunt."""
     notes = []
     for name in result.metrics:
         run, limited = result.runs[name], []
@@ -85,7 +85,28 @@ def remarks(result: Comparison) -> list[str]:
                 limited.append(f"{signal.name} ({share:.0%} of the time)")
         if limited:
             notes.append(f"{name} was at the limit of {', '.join(limited)}.")
+        if swings := _swings(result, name):
+            notes.append(
+                f"{name} does not settle: late in the run it still swings {', '.join(swings)}, peak to peak. "
+                "If its gains were set for another load or fuel, run cfbsim tune on this plant."
+            )
     return notes
+
+
+def _swings(result: Comparison, name: str) -> list[str]:
+    """Outputs that go to and fro by more than their scale in the second half of the run, with nothing to drive them."""
+    run, plant = result.runs[name], result.design.plant
+    late = run.true.time >= (result.scenario.start + result.scenario.end) / 2
+    causes = [run.true[signal] for signal in with_role(plant.inputs, "disturbance")]
+    causes += [run.setpoints[signal] for signal in result.outputs]
+    if late.sum() < 3 or any(np.ptp(cause[late]) for cause in causes):
+        return []
+    swings = []
+    for signal in map(plant.signal, result.outputs):
+        values = run.true[signal.name][late]
+        if values.std() > signal.typical_change and abs(np.diff(values)).sum() > 2 * np.ptp(values):
+            swings.append(f"{signal.name} by {np.ptp(values):.3g} {signal.unit}".rstrip())
+    return swings
 
 
 def write_comparison(result: Comparison, folder: PathLike) -> Path:

@@ -8,6 +8,7 @@ import cfbsim
 from cfbsim import CfbsimWarning, ComputationError, InputError, Signal, Step, Table
 from cfbsim.control import PID, Loop
 from cfbsim.models import StateSpace
+from cfbsim.report.comparison import remarks
 from cfbsim.studies import Design, make_controller
 
 QUICK = {"scenario": {"duration": 600}, "tuning": {"duration": 800}, "identification": {"runs": 4, "order": 3}}
@@ -130,3 +131,23 @@ def test_a_plant_with_nothing_to_control_says_what_to_write():
     control = {"signals": {name: {"role": "measured"} for name in "yz"}}
     with pytest.raises(InputError, match='role = "controlled"'):
         Design(crossed_plant(), control)
+
+
+def test_a_loop_that_hunts_is_named():
+    plant = crossed_plant()
+    # At the Nyquist frequency b moves z by 0.05 / 1.8 + 0.01 / 1.5, so a gain above 29 is unstable.
+    loops = {"calm": Loop("b", "z", 1, 60), "hot": Loop("b", "z", 100, 60)}
+    control = {"signals": {"z": {"scale": 0.05}}, "scenario": {"duration": 1200}}
+    mine = {name: PID(plant, [loop]) for name, loop in loops.items()}
+    notes = remarks(cfbsim.compare(plant, {"d": Step(0.5, at=50)}, control=control, controllers=mine))
+    assert [note.split(" by ")[0] for note in notes if "settle" in note] == [
+        "hot does not settle: late in the run it still swings z"
+    ]
+
+
+@pytest.mark.parametrize("first", [Signal("FT101", "kg/s", "manipulated"), Signal("a", "Nm3/h", "manipulated")])
+def test_a_model_with_the_sites_names_or_units_is_sent_to_the_tag_map(first):
+    plant = crossed_plant()
+    model = StateSpace(plant.A, plant.B, plant.C, None, 10, [first, *plant.inputs[1:]], plant.outputs)
+    with pytest.raises(InputError, match="--tags"):
+        make_controller(plant, "mpc", tomllib.loads(TUNED), model=model)
