@@ -28,7 +28,8 @@ BESIDE = {
 
 def checks(quick: bool = False) -> Iterator[Check]:
     yield from _closed_loop_study(seeds=2 if quick else 50, beside={} if quick else BESIDE)
-    yield from _enforced_gains(quick)
+    if not quick:  # the tests hold gains on shorter records
+        yield from _enforced_gains()
     yield from _peer(samples=300 if quick else 2000)
 
 
@@ -56,8 +57,8 @@ def _closed_loop_study(seeds: int, beside: dict[str, dict[str, Any]]) -> Iterato
         yield at_most(f"Two-stage, worst error of {what}{aside}", source, limit, errors["two-stage"], unit="%")
 
 
-def _enforced_gains(quick: bool) -> Iterator[Check]:
-    data = closed_loop_run(0, 3000 if quick else 20_000)
+def _enforced_gains() -> Iterator[Check]:
+    data = closed_loop_run(0, 20_000)
     plant = StateSpace(0.5 * np.eye(2), 0.5 * np.eye(2), GAINS, None, 1.0, INPUTS, OUTPUTS)
     for name, gains in (("given as numbers", GAINS), ("taken from a plant", plant)):
         missed = np.abs(identified(data, INPUTS, OUTPUTS, **TWO_STAGE, gains=gains).gain() / GAINS - 1).max()

@@ -1,6 +1,6 @@
 """N4SID and `auto` on public data beside the peers, and the nonlinear methods on a known system.
 
-Every choice is made within the training part. Only the finished model sees the test part.
+The methods make every choice within the training part. Only the finished model sees the test part.
 """
 
 import csv
@@ -73,7 +73,7 @@ def _tanks(seeds: int) -> Iterator[Check]:
 
 
 def _known_nonlinear(quick: bool) -> Iterator[Check]:
-    data, fresh = nonlinear_run(0, 800 if quick else 3000), nonlinear_run(1, 3000, noise=0)
+    data, fresh = nonlinear_run(0, 600 if quick else 3000), nonlinear_run(1, 1000 if quick else 3000, noise=0)
 
     def fit(method: str) -> float:
         model = identified(data, ["u1", "u2"], ["y"], method=method, **QUICK_OPTIONS.get(method, {}) if quick else {})
@@ -90,4 +90,5 @@ def checks(quick: bool = False) -> Iterator[Check]:
     yield from _known_nonlinear(quick)
     yield from _daisy(["n4sid"] if quick else ["n4sid", "auto"])
     yield from _real_boiler()
-    yield from _tanks(0 if quick else 3)
+    if not quick:
+        yield from _tanks(seeds=3)

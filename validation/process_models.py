@@ -39,11 +39,7 @@ def record(days: float, seed: int, dt: float = 5.0) -> Table:
     columns |= {name: plant.signal(name).nominal + noise(name, *size) for name, size in WANDER.items()}
     columns |= {name: noise(name, 1.0, time_constant) for name, time_constant in IRRELEVANT.items()}
     inputs = Table(time, columns, {signal.name: signal.unit for signal in plant.inputs})
-    load = (
-        plant.free_run(inputs.matrix(plant.input_names))[:, 0]
-        + noise("load", 0.8, "5min")
-        + random.normal(0, 0.2, len(time))
-    )
+    load = plant.predict(inputs)["load"] + noise("load", 0.8, "5min") + random.normal(0, 0.2, len(time))
     return inputs.with_column("load", load, "MW")
 
 
@@ -99,6 +95,6 @@ def published_models() -> Iterator[Check]:
 
 def checks(quick: bool = False) -> Iterator[Check]:
     yield from published_models()
-    yield from recovery(10, 60.0, 16) if quick else recovery(10, 5.0, 300)
+    yield from recovery(10, 60.0, 8) if quick else recovery(10, 5.0, 300)
     if not quick:
         yield from against_random_search(seeds=5, iterations=60)

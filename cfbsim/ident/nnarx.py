@@ -146,4 +146,8 @@ def _search(
             if misses >= 2 and least < POOR:
                 break
     ranked = sorted(errors, key=errors.__getitem__)
+    # A dead time that the plant does not have would harm control, so one is kept only if it clearly pays.
+    undelayed = [design for design in ranked if design.delays == delays[0]]
+    if errors[undelayed[0]] <= OUTCLASSED * errors[ranked[0]]:
+        ranked = undelayed
     return [(design, networks[design]) for design in ranked if errors[design] <= NEARLY_AS_GOOD * errors[ranked[0]]]
