@@ -23,6 +23,12 @@ def with_role(signals: Sequence[Signal], role: str) -> list[str]:
     return [signal.name for signal in signals if signal.role == role]
 
 
+def setpoint_column(plant: Plant, output: str) -> str:
+    """What a table calls an output's set point. A plant with a base loop may have an input of the usual name."""
+    usual = f"{output}_setpoint"
+    return f"{output}_outer_setpoint" if usual in (*plant.input_names, *plant.output_names) else usual
+
+
 def setpoint_of(signal: Signal) -> float:
     return signal.nominal if signal.setpoint is None else signal.setpoint
 

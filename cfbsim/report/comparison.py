@@ -88,7 +88,7 @@ def remarks(result: Comparison) -> list[str]:
         if swings := _swings(result, name):
             notes.append(
                 f"{name} does not settle: late in the run it still swings {', '.join(swings)}, peak to peak. "
-                "If its gains were set for another load or fuel, run cfbsim tune on this plant."
+                "Gains set for another load or fuel may be too high here: lower them with --control."
             )
     return notes
 

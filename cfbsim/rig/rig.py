@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from cfbsim.control.controller import setpoint_column
 from cfbsim.control.settings import Control
 from cfbsim.errors import ComputationError, InputError, unknown_name, warn
 from cfbsim.rig import assembly
@@ -148,7 +149,8 @@ class Rig:
     def open_history(self, address: str) -> None:
         plant = self.plant
         units = {signal.name: signal.unit for signal in plant.inputs + plant.outputs}
-        units |= {f"{plant.outputs[index].name}_setpoint": plant.outputs[index].unit for index in self._controlled}
+        held = (plant.outputs[index] for index in self._controlled)
+        units |= {setpoint_column(plant, signal.name): signal.unit for signal in held}
         self.recorder = Recorder(address, plant.name, units)
         for entry in self.journal:
             self.recorder.event(*entry)

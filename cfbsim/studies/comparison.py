@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cfbsim.control import Controller
-from cfbsim.control.controller import with_role
+from cfbsim.control.controller import setpoint_column, with_role
 from cfbsim.control.settings import Control, check_controller_name
 from cfbsim.errors import ComputationError, InputError, Interrupted, warn
 from cfbsim.models import Model
@@ -67,7 +67,11 @@ class Comparison:
 
     def _scores(self, controller: str, signal: str) -> dict[str, float]:
         error = self.deviation(controller, signal)
-        return {"std": float((error - error[0]).std()), "rms": float(np.sqrt(np.mean(error**2))), "peak": float(abs(error).max())}
+        return {
+            "std": float((error - error[0]).std()),
+            "rms": float(np.sqrt(np.mean(error**2))),
+            "peak": float(abs(error).max()),
+        }
 
     def travel(self, controller: str, signal: str) -> float:
         """The sum of an input's moves, up or down."""
@@ -83,7 +87,7 @@ class Comparison:
     def save(self, folder: PathLike) -> None:
         """Write metrics.json, and a CSV of true values and set points for each controller."""
         for name, run in self.runs.items():
-            targets = {f"{signal}_setpoint": signal for signal in self.outputs}
+            targets = {setpoint_column(self.design.plant, signal): signal for signal in self.outputs}
             columns = run.true.columns | {column: run.setpoints[signal] for column, signal in targets.items()}
             units = run.true.units | {column: run.true.units[signal] for column, signal in targets.items()}
             Table(run.true.time, columns, units).save(Path(folder) / f"{name}.csv")

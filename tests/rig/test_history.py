@@ -3,6 +3,7 @@ import math
 import sqlite3
 import subprocess
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import cfbsim
 from cfbsim import InputError
 from cfbsim.rig import read_history
 from cfbsim.rig.history import Database, Recorder, list_runs, read_events
-from tests.rig.support import PATIENCE, offline_rig, program, run_for, wait_until
+from tests.rig.support import PATIENCE, furnace, offline_rig, program, run_for, wait_until
 
 AWKWARD = {"T": "degC", "t": "s", "time": "", "x'); DROP TABLE cfbsim_runs; --": "%", "Lämpö 炉": "°C", "select": ""}
 
@@ -128,3 +129,14 @@ def test_what_is_no_history_is_refused_by_name(cli, tmp_path):
         done = cli("history", address, *words)
         assert done.code == 2 and message in done.err and "secret" not in done.err
     assert not (tmp_path / "none.db").exists()
+
+
+def test_an_input_named_like_a_set_point_is_recorded_beside_it(tmp_path):
+    plant = furnace()
+    plant.inputs = (*plant.inputs[:2], replace(plant.inputs[2], name="T_setpoint"))
+    rig = offline_rig(plant)
+    rig.open_history(tmp_path / "history.db")
+    run_for(rig, 3)
+    rig.close_history()
+    table = read_history(tmp_path / "history.db")
+    assert (table["T_setpoint"][-1], table["T_outer_setpoint"][-1]) == pytest.approx((12, 800), abs=0.01)

@@ -215,3 +215,13 @@ def test_a_mistake_shows_before_anything_is_written(small, tmp_path, change, wor
     with pytest.raises(cfbsim.InputError, match=words):
         cfbsim.generate(small | change, tmp_path / "set")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_set_point_does_not_replace_an_input_of_its_name(tmp_path):
+    u, y = cfbsim.Signal("y_setpoint", "K", "manipulated", 5.0, 0, 10), cfbsim.Signal("y", "K", "controlled", 1.0)
+    StateSpace([[0.8]], [[0.4]], [[1.0]], None, 1.0, [u], [y]).save(tmp_path / "cascade.json")
+    (tmp_path / "pi.toml").write_text('controllers.pi.loops.y_setpoint = { output = "y", gain = 0.1, ti = 5 }')
+    campaign = {"plant": str(tmp_path / "cascade.json"), "control": str(tmp_path / "pi.toml"), "controller": "pi"}
+    cfbsim.generate(campaign | {"episodes": 1, "duration": 20}, tmp_path / "set", workers=1)
+    last = table(tmp_path / "set", episodes(tmp_path / "set")[0]).iloc[-1]
+    assert (last["y_setpoint"], last["y_outer_setpoint"]) == pytest.approx((5, 1))

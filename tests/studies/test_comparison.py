@@ -151,3 +151,11 @@ def test_a_model_with_the_sites_names_or_units_is_sent_to_the_tag_map(first):
     model = StateSpace(plant.A, plant.B, plant.C, None, 10, [first, *plant.inputs[1:]], plant.outputs)
     with pytest.raises(InputError, match="--tags"):
         make_controller(plant, "mpc", tomllib.loads(TUNED), model=model)
+
+
+def test_a_set_point_does_not_replace_an_input_of_its_name(tmp_path):
+    plant = crossed_plant()
+    plant.inputs = (*plant.inputs[:2], Signal("y_setpoint", "", "disturbance", 10, scale=1))
+    cfbsim.compare(plant, "y_setpoint=1@0", control=tomllib.loads(TUNED), controllers=["pi"]).save(tmp_path)
+    table = cfbsim.read_table(tmp_path / "pi.csv")
+    assert (table["y_setpoint"][-1], table["y_outer_setpoint"][-1]) == (11, 100)

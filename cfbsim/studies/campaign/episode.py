@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cfbsim.control import PID, configure
+from cfbsim.control.controller import setpoint_column
 from cfbsim.errors import CfbsimError
 from cfbsim.models import Model
 from cfbsim.plants.loading import build_plant
@@ -107,8 +108,9 @@ def _table(job: Job, episode: Episode, plant: FaultyPlant, run: ClosedLoopRun, c
         groups["_excitation"] = {name: run.excitation[name] for name in run.excitation if name in job.settings.signals}
     columns = dict(run.measured.columns)
     for suffix, group in groups.items():
-        columns |= {name + suffix: values for name, values in group.items()}
-        units |= {name + suffix: units[name] for name in group}
+        for name, values in group.items():
+            column = setpoint_column(plant, name) if suffix == "_setpoint" else name + suffix
+            columns[column], units[column] = values, units[name]
     for kind in dict.fromkeys(fault.kind for fault in job.settings.faults):
         flags = [fault.active(time) for fault in plant.faults if fault.kind == kind]
         columns[f"fault_{kind}"] = np.max([0 * time, *flags], axis=0)
