@@ -5,6 +5,7 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Annotated, NoReturn
 
@@ -43,6 +44,13 @@ def _fail(message: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
+def _show_once(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    """A study makes many runs, which would each repeat the same warning."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"Warning: {message}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     words = list(sys.argv[1:] if arguments is None else arguments)
     debug = "--debug" in words
@@ -50,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with warnings.catch_warnings():
         warnings.simplefilter("default", CfbsimWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        warnings.showwarning = partial(_show_once, set())
         try:
             build_app()([word for word in words if word != "--debug"], prog_name="cfbsim")
         except Exception as error:

@@ -159,3 +159,10 @@ def test_a_set_point_does_not_replace_an_input_of_its_name(tmp_path):
     cfbsim.compare(plant, "y_setpoint=1@0", control=tomllib.loads(TUNED), controllers=["pi"]).save(tmp_path)
     table = cfbsim.read_table(tmp_path / "pi.csv")
     assert (table["y_setpoint"][-1], table["y_outer_setpoint"][-1]) == (11, 100)
+
+
+def test_a_warning_is_printed_once_for_all_the_runs(cli, files, tmp_path):
+    (tmp_path / "control.toml").write_text(TUNED + "[signals.d]\nhigh = 11\n")
+    (tmp_path / "d.csv").write_text("time [s],d\n0,10\n100,11.5\n200,10\n300,10\n")
+    done = cli("compare", *files, "--inputs", tmp_path / "d.csv")
+    assert (done.code, done.err.count("d was held to its range")) == (0, 1), done.err
