@@ -67,7 +67,6 @@ def test_ctrl_c_keeps_the_run_so_far(tmp_path):
         [sys.executable, "-m", "cfbsim", *words],
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     assert "Simulating" in job.stderr.readline()
     job.send_signal(signal.SIGINT)
