@@ -16,7 +16,7 @@ def undefined_value(dae: Dae, v: Array, k: Array) -> str | None:
         if not np.isfinite(value):
             return (
                 f"{equation} gives {'no number' if np.isnan(value) else 'infinity'} for {name}. "
-                "Look for a division by zero, or a root or logarithm of a negative value"
+                "Look for a division by zero, a root or logarithm of a negative value, or math.exp for casadi.exp"
             )
     return None
 

@@ -153,6 +153,8 @@ def compare(
 def _run(result: Comparison, name: str, given: Controller | str) -> None:
     design = result.design
     try:
+        if isinstance(given, str):
+            design.calm_if_hunting(given)
         result.controllers[name] = controller = design.controller(given) if isinstance(given, str) else given
         result.runs[name] = result.scenario.run(design.plant, controller, design.seed)
     except (ComputationError, Interrupted) as error:

@@ -1,5 +1,6 @@
 """Ready controllers, by name, for any plant."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping
@@ -11,18 +12,19 @@ from cfbsim.control import Controller, configure
 from cfbsim.control.controller import with_role
 from cfbsim.control.pairing import StepTests, step_tests
 from cfbsim.control.settings import FORMAT_VERSION, Control, ControlSettings, IdentificationSettings, source_of
-from cfbsim.errors import InputError, unknown_name
+from cfbsim.errors import InputError, unknown_name, warn
 from cfbsim.models import Model, load_model
 from cfbsim.signals import MultiLevel, Plant, Step, Table
-from cfbsim.signals.files import PathLike, write_toml
+from cfbsim.signals.files import PathLike, read_toml, write_toml
 from cfbsim.signals.merging import merged
 from cfbsim.signals.settings import check_settings
 from cfbsim.studies.emissions import check_emission, starting_feed
 from cfbsim.studies.excitation import closed_loop_runs, excitation_runs, identify_plant
 from cfbsim.studies.kinds import Kind, PIDKind, find_kind
 from cfbsim.studies.scenario import Scenario, changes_in, make_scenario
-from cfbsim.studies.tuning import TUNING_SEED, Entry, Objective
+from cfbsim.studies.tuning import TUNING_SEED, Entry, Objective, turned
 
+GAIN_SHARES = (1, 0.6, 0.35, 0.2)
 STANDARD: dict[str, Entry] = {
     "pi": {"kind": "pid", "description": "PI loops."},
     "pi_ff": {"kind": "pid", "feedforward": True, "description": "PI loops with feedforward of the disturbances."},
@@ -53,6 +55,12 @@ class Design:
             check_emission(self.plant, self.settings.emission, self.source)
         self.given_model = load_model(model) if isinstance(model, str | os.PathLike) else model
         self.entries: dict[str, Entry] = merged(STANDARD, self.settings.controllers)
+        own = getattr(plant, "description", {})
+        given = control if isinstance(control, Mapping) else {} if control is None else read_toml(control)
+        chosen = {*own.get("control", {}).get("controllers", ()), *given.get("controllers", ())}
+        altered = any(own.get(key) for key in ("inputs", "parameters", "fuel"))
+        # Controllers that were tuned for a built-in plant, which the user has since changed.
+        self._inherited = self.settings.controllers.keys() - chosen if altered else set()
         self._completed: dict[str, Entry] = {}
         self._identified: dict[int | None, Model] = {}
         for name in self.entries:
@@ -151,6 +159,23 @@ class Design:
                 raise InputError(f"{self.source}, controllers.{name}: {error}") from None
             self._completed[name] = completed
         return self._completed[name]
+
+    def calm_if_hunting(self, name: str) -> None:
+        """Lower all gains of inherited PI loops together, if they hunt at this load or on this fuel."""
+        kind = self.check(name)[0]
+        if name not in self._inherited or not isinstance(kind, PIDKind):
+            return
+        entry = self.entry(name)
+        gains = [knob for knob in kind.knobs(entry) if knob.path[-1] == "gain"]
+        trials = {share: turned(entry, gains, [math.log(share)] * len(gains)) for share in GAIN_SHARES}
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                costs = {share: self.objective(kind).cost(trial) for share, trial in trials.items()}
+        except InputError:  # the tuning disturbance does not fit this plant
+            return
+        if costs[best := min(costs, key=costs.__getitem__)] < costs[1] / 2:
+            self._completed[name] = trials[best]
+            warn(f"The stored gains of {name} hunt on this plant, so they were lowered to {best:.0%}. See cfbsim tune.")
 
     def controller(self, name: str) -> Controller:
         """A new controller each time."""

@@ -71,3 +71,11 @@ def test_every_controller_finishes_a_large_step_in_heating_value(boiler, model, 
         assert run.true["fuel"].max() <= 60 / 3.6 + 1e-9
         assert run.true["T_bed"].min() > 700 and run.true["T_bed"].max() < 1000
         assert abs(run.true["T_steam"][-1] - 470) < (2 if size == "+25%" else 60)
+
+
+def test_stored_gains_are_lowered_at_part_load_but_the_users_own_are_not():
+    plant = cfbsim.load_plant("cfb160", {"load": 104})
+    with pytest.warns(cfbsim.CfbsimWarning, match="gains of pi hunt"):
+        assert cfbsim.compare(plant, controllers=["pi"]).metrics["pi"]["T_riser"]["std"] < 4
+    own = {"controllers": {"pi": {"loops": {"fuel": {"ti": 400}}}}}
+    assert cfbsim.compare(plant, controllers=["pi"], control=own).metrics["pi"]["T_riser"]["std"] > 10
