@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from cfbsim.signals.table import Array
 
 TARGET_WEIGHT = 3e3  # against the design point's other outputs, each in units of its typical change
 INPUT_WEIGHT = 0.02  # only chooses among inputs that give the same outputs
+STALLED = 50.0  # half the sum of squares, in typical changes
 REACHED = 1e-3  # of an output's typical change
 
 
@@ -42,11 +45,20 @@ def trim(plant: Flowsheet, targets: Mapping[str, float], free: Sequence[str]) ->
         outputs(x)
         return np.vstack([weights[:, None] * plant.steady_gains(free)[rows], np.diag(INPUT_WEIGHT / steps)])
 
-    x, goal = np.clip(start, low, high), np.array(list(wanted.values()), dtype=float)
-    # Heavy weights from the start would make a narrow, bent valley, along which the search only creeps.
-    for weight, tolerance in ((1.0, 1e-3), (TARGET_WEIGHT, 1e-7)):
+    def search(x: Array, weight: float, tolerance: float) -> Any:
         weights[:] = np.array([weight if name in targets else 1.0 for name in wanted]) / sizes
-        x = least_squares(misfit, x, slopes, (low, high), x_scale=steps, args=(goal,), xtol=tolerance, max_nfev=40).x
+        x = np.clip(x, low, high)
+        return least_squares(misfit, x, slopes, (low, high), x_scale=steps, args=(goal,), xtol=tolerance, max_nfev=40)
+
+    # Heavy weights from the start would make a narrow, bent valley, along which the search only creeps.
+    goal = np.array(list(wanted.values()), dtype=float)
+    rough = search(start, 1.0, 1e-3)
+    # Wet steam or a lack of air is a plateau on which the search stalls, so it tries again from other flows.
+    for index, factor in product((0, -1), (1.25, 0.7)):
+        if rough.cost > STALLED:
+            other = search(np.where(np.arange(len(free)) == index % len(free), factor, 1) * start, 1.0, 1e-3)
+            rough = min(rough, other, key=lambda found: found.cost)
+    x = search(rough.x, TARGET_WEIGHT, 1e-7).x
     got = dict(zip(wanted, outputs(x).tolist(), strict=True))
     for name, target in targets.items():
         signal = plant.signal(name)

@@ -18,8 +18,8 @@ from cfbsim.solvers.rosenbrock import ERROR_ORDER
 from cfbsim.solvers.steady import newton, steady_state
 
 SOLVERS = ("auto", "compiled", "rosenbrock", "idas")
-TOLERANCE = 2e-3  # of each variable's scale, per step
-ROSENBROCK_SHARE = 0.2  # of the tolerance: its estimate is less cautious than the exponential method's
+TOLERANCE = 1e-3  # of each variable's scale, per step
+ROSENBROCK_SHARE = 0.4  # of the tolerance: its estimate is less cautious than the exponential method's
 SHORTEST_STEP = 1e-8  # s
 MOST_ATTEMPTS = 20_000  # between two samples or updates
 SAME_TIME = 1e-7  # s

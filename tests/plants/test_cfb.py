@@ -79,3 +79,8 @@ def test_stored_gains_are_lowered_at_part_load_but_the_users_own_are_not():
         assert cfbsim.compare(plant, controllers=["pi"]).metrics["pi"]["T_riser"]["std"] < 4
     own = {"controllers": {"pi": {"loops": {"fuel": {"ti": 400}}}}}
     assert cfbsim.compare(plant, controllers=["pi"], control=own).metrics["pi"]["T_riser"]["std"] > 10
+
+
+def test_a_poor_fuel_is_trimmed_although_the_nominal_flows_give_wet_steam():
+    point = cfbsim.load_plant("cfb160", {"fuel_type": "msw", "load": 130}).steady()
+    assert (point["load"], point["T_steam"]) == pytest.approx((130, 470), abs=0.5)
