@@ -1,10 +1,12 @@
 """Campaigns on one and two workers, and the Gymnasium environment beside the bare plant."""
 
+import contextlib
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import gymnasium
@@ -18,35 +20,37 @@ from cfbsim.signals.files import read_toml, write_toml
 EXAMPLE = Path(__file__).parent.parent / "scenarios" / "training_data.toml"
 
 
-def campaign(folder: Path, episodes: int, workers: int) -> tuple[float, float, dict[str, int]]:
-    """The whole command's wall time, the peak memory of all its processes in MB, and a hash of each file."""
-    write_toml(folder / "campaign.toml", read_toml(EXAMPLE) | {"episodes": episodes})
-    out = folder / f"{episodes}-{workers}"
-    words = ["generate", str(folder / "campaign.toml"), "--out", str(out), "--workers", str(workers)]
-    started, peak = time.perf_counter(), 0
-    job = psutil.Popen([sys.executable, "-m", "cfbsim", *words], stderr=subprocess.DEVNULL)
-    while job.poll() is None:
-        try:
-            peak = max(peak, sum(process.memory_info().rss for process in (job, *job.children(recursive=True))))
-            job.wait(0.25)
-        except psutil.Error:
-            continue
-    assert job.returncode == 0
-    files = {path.name: hash(path.read_bytes()) for path in out.rglob("*.parquet")}
-    return time.perf_counter() - started, peak / 1e6, files
+def campaign(episodes: int, workers: int) -> tuple[float, float, dict[str, tuple[int, int]]]:
+    """Wall time per episode once under way, the peak memory of all processes in MB, and each file's size and hash."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_toml(file := Path(folder, "campaign.toml"), read_toml(EXAMPLE) | {"episodes": episodes})
+        words = ["generate", str(file), "--out", folder, "--workers", str(workers)]
+        job, peak = psutil.Popen([sys.executable, "-m", "cfbsim", *words], stderr=subprocess.DEVNULL), 0
+        while job.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, sum(process.memory_info().rss for process in (job, *job.children(recursive=True))))
+            time.sleep(0.5)
+        assert job.returncode == 0
+        paths = list(Path(folder).rglob("*.parquet"))
+        written = sorted(path.stat().st_mtime for path in paths)[episodes // 10 :]
+        files = {path.name: (path.stat().st_size, hash(path.read_bytes())) for path in paths}
+    return (written[-1] - written[0]) / (len(written) - 1), peak / 1e6, files
 
 
 def rows(quick: bool = False) -> Iterator[Row]:
-    episodes = 8 if quick else 600
-    with tempfile.TemporaryDirectory() as folder:
-        few = campaign(Path(folder), episodes // 4, 2)
-        one, two = (campaign(Path(folder), episodes, workers) for workers in (1, 2))
-        size = sum(path.stat().st_size for path in Path(folder, f"{episodes}-1").rglob("*.parquet")) / episodes
-    assert one[2] == two[2]
-    same = f"the same bytes, {size / 1e6:.2f} MB an episode"
-    work = f"{episodes} episodes of the example campaign on two workers, start-up included"
-    yield Row(work, "one worker", two[0], one[0], faster=1.7, agreement=same)
-    yield Row("Peak memory of that run", "a quarter of the episodes", two[1], few[1], costs=1.2, unit="MB")
+    episodes, costs = 10 if quick else 120, []
+    for _ in range(1 if quick else 3):  # in turns, since a shared machine's speed drifts
+        one, two = campaign(episodes, 1), campaign(episodes, 2)
+        with ThreadPoolExecutor(2) as pool:
+            apart = [cost for cost, *_ in pool.map(campaign, [episodes // 2] * 2, [1, 1])]
+        assert one[2] == two[2]
+        costs.append((one[0], two[0], 1 / sum(1 / cost for cost in apart)))
+    serial, parallel, ceiling = np.min(costs, axis=0).tolist()
+    same = f"the same bytes, {np.mean([size for size, _ in one[2].values()]) / 1e6:.2f} MB an episode"
+    yield Row("An episode of the example campaign, on two workers", "one worker", parallel, serial, 1.7, agreement=same)
+    yield Row("The same in two unrelated processes: what this machine allows", "one worker", ceiling, serial)
+    many = campaign(3 * episodes, 2)
+    yield Row(f"Peak memory of {3 * episodes} episodes", "a third as many", many[1], two[1], costs=1.2, unit="MB")
 
     for name in ("cfb160", "cfb160-drum", "grate", "hcl"):
         yield environment_step(name, 50 if quick else 400)

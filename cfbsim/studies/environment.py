@@ -25,6 +25,7 @@ gymnasium = import_extra("gymnasium", "data", "A Gymnasium environment")
 
 Reward = Callable[[dict[str, float]], float]
 OBSERVED_RANGE = 20.0  # typical changes that an observation of 1 stands for
+_LEAST, _MOST = np.array(-1.0), np.array(1.0)  # NumPy converts a plain number anew in every call
 EPISODE_SAMPLES = 480
 NOISE_SAMPLES = 40  # correlation time of the default disturbances
 
@@ -70,6 +71,7 @@ class PlantEnv(gymnasium.Env):  # type: ignore[name-defined]
         steps = np.array([signal.typical_change for signal in moved])
         self._up = np.minimum(action_range * steps, self._limits.high - self._rest)
         self._down = np.minimum(action_range * steps, self._rest - self._limits.low)
+        self._reach, self._skew = (self._up + self._down) / 2, (self._up - self._down) / 2
         self._centre = np.array([setpoint_of(signal) for signal in signals], dtype=float)
         self._per_unit = 1 / (OBSERVED_RANGE * np.array([signal.typical_change for signal in signals]))
         self._sensed = [replace(s, noise=0, filter=0) if s.role == "manipulated" else s for s in signals]
@@ -119,18 +121,18 @@ class PlantEnv(gymnasium.Env):  # type: ignore[name-defined]
 
     def _observation(self) -> Any:
         scaled = (self._sensors.read(self._true[self._row]) - self._centre) * self._per_unit
-        return np.minimum(np.maximum(scaled, -1.0), 1.0).astype(np.float32)
+        return np.minimum(np.maximum(scaled, _LEAST), _MOST).astype(np.float32)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         row = self._row
         if row >= len(self._spans):
             raise InputError("the episode is over, or has not begun. Call reset().")
-        share = np.minimum(np.maximum(action, -1.0), 1.0)
+        share = np.minimum(np.maximum(action, _LEAST), _MOST)
         if share.shape != self._rest.shape or not share.dot(share) < np.inf:
             raise InputError(f"an action is {len(self._rest)} numbers from -1 to 1: {', '.join(self.action_names)}.")
-        applied = self._limits.apply(self._rest + share * np.where(share > 0, self._up, self._down), self._applied)
+        applied = self._limits.apply(self._rest + share * self._reach + abs(share) * self._skew, self._applied)
         move, self._applied = (applied - self._applied) * self._move_weights, applied
-        self._u[row : row + 2, self._moved] = applied
+        self._u[row][self._moved] = self._u[row + 1][self._moved] = applied
         self._row = row + 1
         try:
             self._y[row + 1] = y = self.plant.step(self._u[row], self._spans[row])
