@@ -190,7 +190,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_data_of_a_serial_run(tmp_path):
 
 def test_local_workers_give_the_data_of_a_serial_run(small, tmp_path):
     for workers in (1, 2):
-        cfbsim.generate(small, tmp_path / str(workers), workers=workers)
+        cfbsim.generate(small | {"episodes": 70}, tmp_path / str(workers), workers=workers)  # in batches of two
     assert files(tmp_path / "1") == files(tmp_path / "2") != {}
 
 
