@@ -47,6 +47,11 @@ def usable(data: Experiments, weights: Sequence[float] | None, lags: int) -> tup
     return [record for record, _ in kept], [weight for _, weight in kept]
 
 
+def unsettled_rows(record: Record) -> int:
+    """How a record began is not known, so this many of its first rows would teach a model something false."""
+    return min(len(record) // 20, 100)
+
+
 def typical_length(data: Experiments) -> int:
     """Half of the samples lie in records at least this long."""
     lengths = np.sort([len(record) for record in data.records])

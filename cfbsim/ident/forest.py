@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 
 from cfbsim.errors import import_extra
 from cfbsim.ident.experiments import Experiments, Split
-from cfbsim.ident.folds import thinned
+from cfbsim.ident.folds import thinned, unsettled_rows
 from cfbsim.ident.methods import Fit, whole_number
 from cfbsim.ident.n4sid import fit_n4sid
 from cfbsim.ident.scoring import free_run_fit
@@ -109,8 +109,7 @@ def _rows(data: Experiments, filters: list[Array], limit: int, random: np.random
     share = limit / sum(len(record) - record.lead_in for record in data.records)
     for record in data.records:
         features = response(A, B, C, D, record.u, np.linalg.solve(np.eye(len(A)) - A, B @ record.u[0]))
-        # How a record began is not known, so its first rows would teach the trees something false.
-        rows = np.arange(max(record.lead_in, min(len(record) // 20, 100)), len(record))
+        rows = np.arange(max(record.lead_in, unsettled_rows(record)), len(record))
         rows = rows[random.random(len(rows)) < share]
         left = record.y[rows] - features[rows, : record.y.shape[1]]
         # Rounded, or the last digits would decide between splits that are equally good.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from cfbsim.ident.experiments import Experiments, Split
-from cfbsim.ident.folds import thinned
+from cfbsim.ident.folds import thinned, unsettled_rows
 from cfbsim.ident.least_squares import damped_solve, descent
 from cfbsim.ident.methods import Fit, whole_number
 from cfbsim.ident.polynomial_methods import Counts, Problem
@@ -196,8 +196,7 @@ def _regressed_curves(data: Experiments, lines: Sequence[Curve]) -> tuple[Curve,
 
 
 def _fitted(start: Blocks, data: Experiments, iterations: int) -> Blocks:
-    # How a record began is not known, so its first rows do not count.
-    runs = [(record.u, record.y[:, 0], min(len(record) // 20, 100)) for record in data.records]
+    runs = [(record.u, record.y[:, 0], unsettled_rows(record)) for record in data.records]
     bends = block_diag(*map(_bends, (*start.before, start.after)))
     bends = np.pad(bends, ((0, 0), (0, len(start.parameters) - bends.shape[1])))
 

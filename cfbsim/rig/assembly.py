@@ -17,6 +17,7 @@ from cfbsim.rig.station import SafeState, Station
 from cfbsim.rig.tags import MAX_SIGNALS
 from cfbsim.rig.wiring import Wire, actuator_range, instrument_range
 from cfbsim.signals import Instruments, Plant, Signal
+from cfbsim.signals.instruments import as_sensed
 from cfbsim.signals.units import quantity
 from cfbsim.studies import Design
 from cfbsim.studies.kinds import PIDKind
@@ -61,9 +62,7 @@ def _is_pid(design: Design, name: str) -> bool:
 
 def make_sensors(plant: Plant, settings: RigSettings) -> Instruments:
     """For the inputs and then the outputs, as in the closed-loop runner, so that a seed gives the same noise."""
-    signals = [
-        replace(signal, noise=0, filter=0) if signal.role == "manipulated" else signal for signal in plant.inputs
-    ]
+    signals = as_sensed(plant.inputs)
     for signal in plant.outputs:
         own = settings.instruments.get(signal.name, InstrumentSettings())
         noise = signal.noise if own.noise is None else _number(own.noise, signal, "noise", difference=True)

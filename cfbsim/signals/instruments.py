@@ -1,6 +1,7 @@
 """Sensors: what a controller or a historian sees of the true values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,11 @@ class Instruments:
         noisy = true + self._noise * self._random.standard_normal(len(true))
         self._reading = reading = previous + self._gain * (noisy - previous)
         return reading
+
+
+def as_sensed(signals: Sequence[Signal]) -> list[Signal]:
+    """The signals as a controller reads them: it knows its own moves, so these have neither noise nor filter."""
+    return [replace(signal, noise=0, filter=0) if signal.role == "manipulated" else signal for signal in signals]
 
 
 def measured(run: Table, signals: Sequence[Signal], seed: int = 0) -> Table:

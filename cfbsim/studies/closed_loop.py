@@ -7,6 +7,7 @@ import numpy as np
 from cfbsim.control.controller import Controller, Limits
 from cfbsim.errors import ComputationError, Interrupted
 from cfbsim.signals import Instruments, Plant, Table
+from cfbsim.signals.instruments import as_sensed
 from cfbsim.signals.profiles import Span
 from cfbsim.signals.progress import progress
 from cfbsim.signals.schedule import Inputs, make_schedule
@@ -48,8 +49,7 @@ def run_closed_loop(
     added = (schedule.values - schedule.start) * moved
     limits = Limits(plant.inputs, controller.dt)
     limits.reach[~moved] = np.inf
-    sensed = [replace(signal, noise=0, filter=0) if signal.role == "manipulated" else signal for signal in plant.inputs]
-    sensors = Instruments([*sensed, *plant.outputs], controller.dt, seed)
+    sensors = Instruments([*as_sensed(plant.inputs), *plant.outputs], controller.dt, seed)
     count = len(plant.inputs)
     true = np.hstack([schedule.values, np.empty((len(time), len(plant.outputs)))])
     seen = np.empty_like(true)

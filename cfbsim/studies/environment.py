@@ -15,6 +15,7 @@ from cfbsim.errors import CfbsimWarning, ComputationError, InputError, import_ex
 from cfbsim.plants import load_plant
 from cfbsim.signals import ColouredNoise, Instruments, Plant
 from cfbsim.signals.files import PathLike
+from cfbsim.signals.instruments import as_sensed
 from cfbsim.signals.profiles import Profile, Span
 from cfbsim.signals.schedule import make_schedule, sample_times
 from cfbsim.signals.table import Array
@@ -74,7 +75,7 @@ class PlantEnv(gymnasium.Env):  # type: ignore[name-defined]
         self._reach, self._skew = (self._up + self._down) / 2, (self._up - self._down) / 2
         self._centre = np.array([setpoint_of(signal) for signal in signals], dtype=float)
         self._per_unit = 1 / (OBSERVED_RANGE * np.array([signal.typical_change for signal in signals]))
-        self._sensed = [replace(s, noise=0, filter=0) if s.role == "manipulated" else s for s in signals]
+        self._sensed = as_sensed(signals)
         self._safe_low, self._safe_high = np.array([(signal.low, signal.high) for signal in nominal.outputs]).T
 
         self._reward = reward if callable(reward) else None

@@ -62,8 +62,8 @@ def monitor(
     report = monitoring.write_health(health, out)
     tables = (monitoring.LATEST_COLUMNS, monitoring.latest_rows), (monitoring.SURFACE_COLUMNS, monitoring.surface_rows)
     for columns, rows in tables:
-        if rows(health):
-            print_table(columns, rows(health))
+        if found := rows(health):
+            print_table(columns, found)
             print()
     print(monitoring.verdict(health))
     say(f"Wrote {report}.")

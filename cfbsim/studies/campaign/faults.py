@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cfbsim.control.controller import with_role
 from cfbsim.errors import InputError, unknown_name
 from cfbsim.plants import Flowsheet
 from cfbsim.signals import Plant
@@ -44,7 +45,7 @@ class Fault:
 
 def candidates(plant: Plant, settings: FaultSettings) -> list[str]:
     """The signals or parameters that a fault may strike."""
-    manipulated = [signal.name for signal in plant.inputs if signal.role == "manipulated"]
+    manipulated = with_role(plant.inputs, "manipulated")
     possible, usual = {
         "sensor_drift": (plant.output_names, [s.name for s in plant.outputs if s.role == "controlled" and not s.band]),
         "stuck_actuator": (manipulated, manipulated),
