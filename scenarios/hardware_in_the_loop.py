@@ -16,7 +16,7 @@ from cfbsim.signals import measured
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--out", type=Path, default=Path("out/hardware_in_the_loop"))
-parser.add_argument("--quick", action="store_true", help="less data and a smaller forest")
+parser.add_argument("--quick", action="store_true", help="a smaller forest")
 parser.add_argument("--speed", type=float, help="run on the wall clock, to watch it; try 300. Default: lock-step")
 options = parser.parse_args()
 
@@ -26,9 +26,10 @@ MOVES = {"waste_feed": 3, "grate_speed": 4, "air_primary": 2000, "air_secondary"
 DT, BREAK, END = 120, 8 * 3600, 9 * 3600
 
 # Record the plant while its inputs move at random, and grow the forest on what the sensors saw.
+# From a much shorter record the furnace is paired with the grate's speed, and that loop hunts.
 grate = cfbsim.load_plant("grate-wang")
 changes = {name: cfbsim.MultiLevel(size, "70min", seed=1) for name, size in MOVES.items()}
-record = measured(grate.simulate("40h" if options.quick else "120h", DT, changes), grate.outputs)
+record = measured(grate.simulate("120h", DT, changes), grate.outputs)
 outputs = [cfbsim.Signal(name, UNITS[name], "controlled", noise=0.0005 * SETPOINTS[name]) for name in SETPOINTS]
 size = {"members": 2, "rounds": 3} if options.quick else {}
 model = cfbsim.identify(record, list(MOVES), outputs, "forest", pairing=True, **size)
